@@ -1,0 +1,83 @@
+// Package testenv holds what the tests of several packages need.
+package testenv
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+)
+
+// missing skips a test that lacks something from outside, or fails it in CI.
+func missing(t testing.TB, format string, args ...any) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("CI must provide this: "+format, args...)
+	}
+	t.Skipf("skipped: "+format, args...)
+}
+
+// Tool returns the path of a program that the test needs.
+func Tool(t testing.TB, name string) string {
+	t.Helper()
+	path, err := exec.LookPath(name)
+	if err != nil {
+		missing(t, "%s is not installed", name)
+	}
+	return path
+}
+
+// Corpus returns a path in the outside test data.
+func Corpus(t testing.TB, elem ...string) string {
+	t.Helper()
+	root := os.Getenv("TVMSQL_CORPUS")
+	if root == "" {
+		missing(t, "TVMSQL_CORPUS does not name the folder of outside test data")
+	}
+	return filepath.Join(append([]string{root}, elem...)...)
+}
+
+// Eventually waits for background work to make check pass.
+func Eventually(t Failer, check func() error) {
+	t.Helper()
+	deadline := time.Now().Add(30 * time.Second)
+	for wait := 100 * time.Microsecond; ; wait = min(2*wait, 100*time.Millisecond) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("%v", err)
+		}
+		time.Sleep(wait)
+	}
+}
+
+// Failer is what [testing.TB] and rapid's T have in common.
+type Failer interface {
+	Helper()
+	Fatalf(format string, args ...any)
+	Cleanup(func())
+}
+
+// Must fails the test if err is not nil.
+func Must(t Failer, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+// SeedRapid fixes the seed and the number of cases of the rapid tests that
+// follow. The flags -rapid.seed and -rapid.checks still win.
+func SeedRapid(t testing.TB, checks int) {
+	for name, value := range map[string]any{"rapid.seed": 20261221, "rapid.checks": checks, "rapid.nofailfile": true} {
+		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
+			Must(t, f.Value.Set(fmt.Sprint(value)))
+			t.Cleanup(func() { Must(t, f.Value.Set(f.DefValue)) })
+		}
+	}
+}

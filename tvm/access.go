@@ -1,0 +1,178 @@
+package tvm
+
+import (
+	"bytes"
+	"io"
+)
+
+// maxSize is the largest size of a region, far from where offsets overflow.
+const maxSize = 1 << 56
+
+var zeros [BlockSize]byte
+
+func allZero(p []byte) bool { return bytes.Equal(p, zeros[:len(p)]) }
+
+// contents is a tree and its length: what a region and a snapshot have in common.
+// Bytes past size are zero.
+type contents struct {
+	tree tree
+	size int64
+}
+
+func (d *Directory) readAt(c *contents, scans *scans, p []byte, off int64) (int, error) {
+	if off < 0 {
+		return 0, ErrOutOfBounds
+	}
+	want := int(max(0, min(int64(len(p)), c.size-off)))
+	for done := 0; done < want; {
+		index, at := (off+int64(done))/BlockSize, int((off+int64(done))%BlockSize)
+		part := p[done:min(want, done+BlockSize-at)]
+		missed, err := d.readBlock(c.tree.get(index), part, at)
+		if err != nil {
+			return done, err
+		}
+		if missed {
+			d.readAhead(c.tree, scans, index)
+		}
+		done += len(part)
+	}
+	if want < len(p) {
+		return want, io.EOF
+	}
+	return want, nil
+}
+
+// readBlock copies out part of a block. It reports whether the block was below
+// the hot tier, or would have been but for read-ahead.
+//
+// Reading never fails for want of room: with no frame to be had, the block is
+// decoded and left where it is.
+func (d *Directory) readBlock(id blockID, p []byte, at int) (missed bool, err error) {
+	if id == 0 {
+		clear(p)
+		return false, nil
+	}
+	b := d.blocks.get(id)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	switch {
+	case b.frame != 0:
+		missed = b.is(readAhead)
+		d.touch(id, b)
+	case !b.stored():
+		clear(p)
+		return false, nil
+	default:
+		missed = true
+		d.count.faults.Add(1)
+		f, noFrame := d.frame(toRead)
+		if noFrame != nil {
+			return false, d.readThrough(b, p, at)
+		}
+		if err := d.promote(locked{id, b}, f, nil); err != nil {
+			return false, err
+		}
+	}
+	copy(p, d.frames.bytes(b.frame)[at:])
+	return missed, nil
+}
+
+// writeBlock overwrites part of the block at index in a region whose lock is held.
+func (r *Region) writeBlock(index int64, p []byte, at int) error {
+	d := r.dir
+	if r.data.tree.get(index) == 0 && allZero(p) {
+		return nil
+	}
+	slot := d.slot(&r.data.tree, index)
+	if *slot == 0 || d.blocks.get(*slot).refs.Load() > 1 {
+		return r.replaceBlock(slot, p, at)
+	}
+	b := locked{*slot, d.blocks.get(*slot)}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.frame != 0 {
+		d.touch(b.id, b.block)
+	} else {
+		f, err := d.frame(toOverwrite)
+		if err != nil {
+			return err
+		}
+		if len(p) == BlockSize {
+			d.dropStored(b.block)
+		} else if b.stored() {
+			d.count.faults.Add(1)
+		}
+		if err := d.promote(b, f, nil); err != nil {
+			return err
+		}
+	}
+	d.dropStored(b.block)
+	copy(d.frames.bytes(b.frame)[at:], p)
+	return nil
+}
+
+// replaceBlock puts a new block in the place of a hole or of a shared block.
+func (r *Region) replaceBlock(slot *blockID, p []byte, at int) error {
+	d, old := r.dir, *slot
+	purpose := toOverwrite
+	if old == 0 && r.spec.Kind != Scratch {
+		purpose = toGrow
+	}
+	if r.pins > 0 && old == 0 {
+		if err := d.roomToPin(1); err != nil {
+			return err
+		}
+	}
+	f, err := d.frame(purpose)
+	if err != nil {
+		return err
+	}
+	dst := d.frames.bytes(f)
+	switch {
+	case len(p) == BlockSize:
+	case old == 0:
+		clear(dst[:at])
+		clear(dst[at+len(p):])
+	default:
+		if err := d.copyBlock(dst, old); err != nil {
+			d.frames.put(f)
+			return err
+		}
+	}
+	copy(dst[at:], p)
+
+	id, b := d.blocks.add()
+	b.mu.Lock()
+	if r.pins > 0 {
+		d.pinBlock(id, b)
+	}
+	d.setFrame(b, f)
+	d.admit(id, b)
+	if old != 0 && b.pins == 0 {
+		d.hot.touch(id) // it carries on from a block that was in use
+	}
+	b.mu.Unlock()
+
+	if *slot = id; old != 0 {
+		if r.pins > 0 {
+			d.unpinBlock(old)
+		}
+		d.release(old)
+	}
+	return nil
+}
+
+// copyBlock fills dst from a block, wherever it is, and leaves it there.
+func (d *Directory) copyBlock(dst []byte, id blockID) error {
+	b := d.blocks.get(id)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.frame != 0 {
+		copy(dst, d.frames.bytes(b.frame))
+		return nil
+	}
+	if b.stored() {
+		d.count.faults.Add(1)
+	}
+	return d.readThrough(b, dst, 0)
+}

@@ -1,0 +1,45 @@
+package tvm
+
+import "sync/atomic"
+
+// budget counts the RAM that a directory holds.
+//
+// Normal work stays under a ceiling a little below the limit. The reserve above
+// the ceiling is for overwrites and scratch regions once the lower tiers are
+// full, so that a full database can still delete.
+type budget struct {
+	limit  atomic.Int64
+	used   atomic.Int64 // frames in use, and tables
+	tables atomic.Int64
+}
+
+func (b *budget) ceiling() int64 {
+	limit := b.limit.Load()
+	return limit - min(limit/8, 32<<20)
+}
+
+// room is what is left under the ceiling.
+func (b *budget) room() int64 { return b.ceiling() - b.used.Load() }
+
+// margin is the room that the background demoter keeps.
+func (b *budget) margin() int64 { return min(b.limit.Load()/32, 4<<20) }
+
+// charge takes one frame's worth, unless that would pass bound.
+func (b *budget) charge(bound int64) bool {
+	for {
+		used := b.used.Load()
+		if used+BlockSize > bound {
+			return false
+		}
+		if b.used.CompareAndSwap(used, used+BlockSize) {
+			return true
+		}
+	}
+}
+
+// chargeTables never refuses. Tables grow only with blocks, and the next request
+// for a frame makes room for them.
+func (b *budget) chargeTables(n int64) {
+	b.tables.Add(n)
+	b.used.Add(n)
+}

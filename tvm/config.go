@@ -1,0 +1,85 @@
+package tvm
+
+import (
+	"fmt"
+	"os"
+	"sync"
+
+	"github.com/tvmsql/tvmsql/internal/bytesize"
+	"github.com/tvmsql/tvmsql/internal/sysmem"
+	"github.com/tvmsql/tvmsql/tvm/policy"
+)
+
+// MinBudget is the smallest budget that a [Directory] accepts.
+const MinBudget = 4 << 20
+
+// Config describes a [Directory]. The zero value is ready to use.
+type Config struct {
+	// Budget is the most RAM, in bytes, that the directory holds: hot blocks,
+	// warm blocks and its own tables. The default is $TVM_MEMORY, or else half of
+	// the smaller of RAM and the cgroup limit.
+	Budget int64
+
+	// SpillDir is the folder of the spill file. The default is $TVM_SPILL_DIR, or
+	// else a temporary folder that is not itself kept in RAM.
+	SpillDir string
+
+	// SpillLimit is the most bytes that the spill file holds. The default is no
+	// limit; [NoSpill] keeps everything off the disk.
+	SpillLimit int64
+
+	// External takes the blocks that the spill file has no room for.
+	External External
+
+	// Policy makes the policy that chooses which hot block to demote.
+	// The default is [policy.S3FIFO].
+	Policy func() policy.Policy
+
+	// Codec compresses the blocks that leave the hot tier. The default is [MinLZ].
+	Codec Codec
+}
+
+// NoSpill is the SpillLimit that allows no spill file.
+const NoSpill = -1
+
+func defaultBudget() (int64, error) {
+	if text := os.Getenv("TVM_MEMORY"); text != "" {
+		budget, err := bytesize.Parse(text)
+		if err == nil {
+			err = checkBudget(budget)
+		}
+		if err != nil {
+			return 0, fmt.Errorf("TVM_MEMORY: %w", err)
+		}
+		return budget, nil
+	}
+	if limit := sysmem.Limit(); limit > 0 {
+		return max(limit/2, MinBudget), nil
+	}
+	return 1 << 30, nil
+}
+
+func checkBudget(budget int64) error {
+	if budget < MinBudget {
+		return fmt.Errorf("a memory budget of %s is too small: the minimum is %s",
+			bytesize.Format(budget), bytesize.Format(MinBudget))
+	}
+	return nil
+}
+
+var shared struct {
+	sync.Mutex
+	dir *Directory
+}
+
+// Default returns the directory that the whole process shares. It is made on
+// first use, from the zero [Config].
+func Default() (*Directory, error) {
+	shared.Lock()
+	defer shared.Unlock()
+	var err error
+	if shared.dir == nil {
+		shared.dir, err = New(Config{})
+	}
+	return shared.dir, err
+}

@@ -1,0 +1,119 @@
+package tvm
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/tvmsql/tvmsql/internal/spill"
+	"github.com/tvmsql/tvmsql/tvm/policy"
+)
+
+// Directory is a set of regions under one budget.
+type Directory struct {
+	// Locks are taken in this order: Region.mu or Snapshot.mu, block.mu,
+	// reclaiming, and last the mutex of one of the parts below. The holder of
+	// reclaiming or of a part's mutex may only try a block's lock.
+	budget   budget
+	blocks   blockTable
+	frames   framePool
+	hot      residents // hot, unpinned blocks of data
+	cached   residents // blocks of page copies, which can be dropped
+	warm     warmLog
+	cold     *spill.File
+	external externalTier
+	codec    Codec
+	count    counters
+
+	clock      atomic.Uint32 // admissions to the hot tier
+	reclaiming sync.Mutex
+	demoting   atomic.Bool  // the background demoter is running
+	jammed     atomic.Bool  // the last attempt to make room found the lower tiers full
+	fetching   atomic.Int32 // read-aheads in flight
+
+	mu      sync.Mutex
+	regions map[RegionID]*Region
+}
+
+// New returns an empty directory.
+func New(c Config) (*Directory, error) {
+	var err error
+	if c.Budget == 0 {
+		c.Budget, err = defaultBudget()
+	} else {
+		err = checkBudget(c.Budget)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c.SpillDir = cmp.Or(c.SpillDir, os.Getenv("TVM_SPILL_DIR")); c.SpillDir != "" {
+		if err := spill.CheckDir(c.SpillDir); err != nil {
+			return nil, fmt.Errorf("the spill folder (--spill-dir, TVM_SPILL_DIR) cannot be used: %w", err)
+		}
+	}
+	if c.Codec > NoCompression {
+		return nil, fmt.Errorf("tvm: unknown codec %d", c.Codec)
+	}
+	if c.Policy == nil {
+		c.Policy = policy.S3FIFO
+	}
+	d := &Directory{
+		cold:    spill.New(c.SpillDir, spillBytes(c.SpillLimit)),
+		codec:   c.Codec,
+		regions: map[RegionID]*Region{},
+	}
+	d.budget.limit.Store(c.Budget)
+	d.blocks.budget, d.frames.budget = &d.budget, &d.budget
+	d.hot.policy, d.cached.policy = c.Policy(), policy.LRU()
+	d.warm.frames = &d.frames
+	d.external.store = c.External
+	return d, nil
+}
+
+func spillBytes(limit int64) int64 {
+	if limit == 0 {
+		return math.MaxInt64
+	}
+	return max(limit, 0)
+}
+
+// SetBudget changes the budget, and demotes blocks until it holds. If it cannot
+// hold, the old budget stays.
+func (d *Directory) SetBudget(budget int64) error {
+	if err := checkBudget(budget); err != nil {
+		return err
+	}
+	if pinned := d.count.pinned.Load() * BlockSize; pinned > pinLimit(budget) {
+		return errPinLimit(pinned, budget)
+	}
+	old := d.budget.limit.Swap(budget)
+	d.jammed.Store(false)
+	for d.budget.room() < 0 {
+		if err := d.reclaim(0); err != nil && budget < old {
+			d.budget.limit.CompareAndSwap(budget, old)
+			return err
+		} else if err != nil {
+			break
+		}
+	}
+	d.frames.trim()
+	return nil
+}
+
+// SetSpillLimit changes [Config.SpillLimit]. Blocks already past a lower limit stay.
+func (d *Directory) SetSpillLimit(limit int64) {
+	d.cold.SetLimit(spillBytes(limit))
+	d.jammed.Store(false)
+}
+
+// Regions returns the live regions, oldest first.
+func (d *Directory) Regions() []*Region {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.SortedFunc(maps.Values(d.regions), func(a, b *Region) int { return cmp.Compare(a.id, b.id) })
+}

@@ -1,0 +1,19 @@
+// Package policy decides which entry of a cache leaves next.
+//
+// A policy sees only ids. It does not know the size of the cache: the cache
+// calls Evict when it needs room, so one policy serves a budget that changes.
+package policy
+
+// Policy orders the entries of one cache. Calls are never concurrent. Ids are
+// small and dense, so a policy can keep its state in slices indexed by id.
+type Policy interface {
+	// Admit adds an entry that is not in the cache.
+	Admit(id uint32)
+	// Touch records a hit on an entry that is in the cache.
+	Touch(id uint32)
+	// Evict removes and returns the least valuable entry, or reports that there is none.
+	Evict() (id uint32, ok bool)
+	// Remove forgets an entry and its history, whether or not it is in the cache.
+	// The id may come back for other data.
+	Remove(id uint32)
+}

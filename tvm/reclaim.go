@@ -1,0 +1,157 @@
+package tvm
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tvmsql/tvmsql/internal/bytesize"
+)
+
+// purpose says what a frame is for, which decides how hard to try for it.
+type purpose int
+
+const (
+	toRead      purpose = iota // can do without, so gives up while the lower tiers are full
+	toReadAhead                // the same, and nobody is waiting
+	toGrow                     // fails when the lower tiers are full
+	toOverwrite                // may then use the budget's reserve
+)
+
+var errJammed = fmt.Errorf("%w: the lower tiers are full", ErrFull)
+
+// frame returns a frame within the budget. Where the background demoter has
+// fallen behind, the caller does its work: that is the back-pressure.
+func (d *Directory) frame(p purpose) (frame, error) {
+	for !d.budget.charge(d.budget.ceiling()) {
+		if d.jammed.Load() {
+			if p < toGrow {
+				return 0, errJammed
+			}
+			if p == toOverwrite && d.budget.charge(d.budget.limit.Load()) {
+				break
+			}
+		}
+		start := time.Now()
+		err := d.reclaim(BlockSize)
+		if p != toReadAhead {
+			d.stalled(start)
+		}
+		if err != nil {
+			if p == toOverwrite && d.budget.charge(d.budget.limit.Load()) {
+				break
+			}
+			return 0, err
+		}
+	}
+	d.wakeDemoter()
+	return d.frames.take()
+}
+
+// wakeDemoter starts the goroutine that keeps a margin of room. It ends when it has.
+func (d *Directory) wakeDemoter() {
+	if d.budget.room() >= d.budget.margin()/2 || d.jammed.Load() || !d.demoting.CompareAndSwap(false, true) {
+		return
+	}
+	go func() {
+		defer d.demoting.Store(false)
+		for d.budget.room() < d.budget.margin() && d.reclaim(d.budget.margin()) == nil {
+			continue
+		}
+	}()
+}
+
+// reclaim frees some memory, unless there are want bytes of room already.
+func (d *Directory) reclaim(want int64) error {
+	d.reclaiming.Lock()
+	defer d.reclaiming.Unlock()
+	// With nothing to demote, all blocks may be locked for a moment.
+	for wait := time.Microsecond; wait < 200*time.Millisecond; wait *= 2 {
+		if d.budget.room() >= want {
+			return nil
+		}
+		freed, err := d.reclaimBatch()
+		if err != nil && !freed {
+			freed = d.scavenge()
+		}
+		if freed {
+			d.jammed.Store(false)
+			return nil
+		}
+		if err != nil {
+			d.jammed.Store(true)
+			return err
+		}
+		time.Sleep(wait)
+	}
+	d.jammed.Store(true)
+	return fmt.Errorf("%w: pinned blocks (%s) and block tables (%s) fill the memory budget of %s (--memory, TVM_MEMORY)",
+		ErrFull, bytesize.Format(d.count.pinned.Load()*BlockSize),
+		bytesize.Format(d.budget.tables.Load()), bytesize.Format(d.budget.limit.Load()))
+}
+
+// reclaimBatch takes one step: page copies go first, then whatever the warm tier
+// has above its share, then the hot blocks that the policy names.
+func (d *Directory) reclaimBatch() (freed bool, err error) {
+	if d.dropPageCopies(d.batch()) {
+		return true, nil
+	}
+	if d.warm.held() > d.warmShare() {
+		if freed, err = d.drainWarm(d.warm.oldest(d.batch() / 2)); freed {
+			return true, nil
+		}
+	}
+	if victims := d.hot.victims(&d.blocks, d.batch()); len(victims) > 0 {
+		return d.demote(victims, true)
+	}
+	if err != nil {
+		return false, err
+	}
+	return d.drainWarm(d.warm.oldest(d.batch() / 2))
+}
+
+// warmShare is what the warm tier may hold. It is worth most while it keeps the
+// data off the disk altogether, so it starts at three quarters of the budget and
+// shrinks to one eighth as the far tiers fill.
+func (d *Directory) warmShare() int64 {
+	limit := d.budget.limit.Load()
+	return max(limit/8, limit*3/4-(d.count.coldBytes.Load()+d.count.externalBytes.Load())/2)
+}
+
+// scavenge looks through all of RAM for what can be freed while the far tiers
+// take nothing: copies that they already have, compressible blocks, and gaps in
+// the warm log.
+func (d *Directory) scavenge() bool {
+	// Each round frees something, or learns that its blocks are incompressible.
+	for range d.count.hot.Load()/int64(d.batch()) + 1 {
+		cheap := d.cheapVictims()
+		if len(cheap) == 0 {
+			break
+		}
+		if freed, _ := d.demote(cheap, true); freed { // the caller has the error that counts
+			return true
+		}
+	}
+	before := d.warm.held()
+	_, _ = d.drainWarm(d.warm.sparse())
+	return d.warm.held() < before
+}
+
+// cheapVictims returns hot blocks that may leave without a write to a far tier.
+func (d *Directory) cheapVictims() (cheap []locked) {
+	var rest []locked
+	for len(cheap) < d.batch() {
+		victims := d.hot.victims(&d.blocks, d.batch())
+		if len(victims) == 0 {
+			break
+		}
+		for _, b := range victims {
+			if b.stored() || !b.is(incompressible) {
+				cheap = append(cheap, b)
+			} else {
+				rest = append(rest, b)
+			}
+		}
+	}
+	d.readmit(rest)
+	return cheap
+}

@@ -1,0 +1,90 @@
+package tvm
+
+import (
+	"errors"
+	"sync"
+)
+
+// Snapshot is the bytes of a region as they were at one moment. Reading it
+// neither waits for the region's writers nor delays them, and it can outlive the
+// region. It does not include allocations or page copies.
+type Snapshot struct {
+	source *Region
+	scans  scans
+
+	mu       sync.RWMutex
+	released bool
+	data     contents
+}
+
+// Snapshot takes a snapshot, in constant time.
+func (r *Region) Snapshot() (s *Snapshot, err error) {
+	err = r.view(func() error {
+		s = &Snapshot{source: r, data: contents{r.data.tree.share(), r.data.size}}
+		return nil
+	})
+	return s, err
+}
+
+// Size returns the length of the snapshot in bytes, or 0 once it is released.
+func (s *Snapshot) Size() int64 {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return s.data.size
+}
+
+// ReadAt implements [io.ReaderAt].
+func (s *Snapshot) ReadAt(p []byte, off int64) (int, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.released {
+		return 0, ErrNoRegion
+	}
+	n, err := s.source.dir.readAt(&s.data, &s.scans, p, off)
+	s.source.count.read(n)
+	return n, err
+}
+
+func (s *Snapshot) share() (contents, error) {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	if s.released {
+		return contents{}, ErrNoRegion
+	}
+	return contents{s.data.tree.share(), s.data.size}, nil
+}
+
+// Fork returns a new region with the snapshot's bytes, in constant time. It has
+// the kind, limit and directory of the snapshot's source.
+func (s *Snapshot) Fork(name string) (*Region, error) {
+	data, err := s.share()
+	if err != nil {
+		return nil, err
+	}
+	spec := s.source.spec
+	spec.Name = name
+	return s.source.dir.create(spec, data), nil
+}
+
+// Restore gives the region the bytes of one of its own snapshots, and frees all
+// its allocations. It needs no room.
+func (r *Region) Restore(s *Snapshot) error {
+	if s.source != r {
+		return errors.New("tvm: the snapshot is of another region")
+	}
+	return r.update(func() error {
+		data, err := s.share()
+		if err == nil {
+			r.replace(data)
+		}
+		return err
+	})
+}
+
+// Release frees the blocks that only this snapshot holds. Releasing it again does nothing.
+func (s *Snapshot) Release() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.source.dir.releaseNode(s.data.tree.root)
+	s.data, s.released = contents{}, true
+}
