@@ -85,3 +85,6 @@ func FreeDisk(dir string) int64 {
 	}
 	return int64(st.Bavail * uint64(st.Bsize))
 }
+
+// ResetPeak starts the peak RSS again from the present one, if the kernel allows.
+func ResetPeak() { _ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) }

@@ -13,3 +13,6 @@ func InRAM(string) bool { return false }
 
 // FreeDisk returns 0, for unknown.
 func FreeDisk(string) int64 { return 0 }
+
+// ResetPeak does nothing.
+func ResetPeak() {}

@@ -1,0 +1,36 @@
+CLANG ?= clang-22
+CLANG_FORMAT ?= clang-format-22
+GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+MODULES := $(dir $(shell find . -name go.mod))
+C_FILES := $(shell find . -name '*.[ch]')
+WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib \
+	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
+GUEST_DIRS := $(patsubst %,internal/%/guest,engine memmethods pcache wasm)
+GUEST_EXPORTS := tvm_call tvm_install tvm_reserve tvm_heap_state tvm_cache_state
+
+.PHONY: test race lint guest capacity bench
+
+test:
+	@for module in $(MODULES); do (cd $$module && go test ./...) || exit 1; done
+
+race:
+	go test -race -short ./...
+
+lint:
+	@for module in $(MODULES); do (cd $$module && go vet ./... && $(GOLANGCI_LINT) run ./...) || exit 1; done
+	$(CLANG_FORMAT) --dry-run --Werror $(C_FILES)
+
+# The wasm modules are committed, so that users need no C toolchain. The build is reproducible.
+guest:
+	$(WASM_CC) -fPIC -fvisibility=hidden $(GUEST_DIRS:%=-I%) $(sort $(wildcard $(GUEST_DIRS:%=%/*.c))) \
+		-Wl,-shared,--experimental-pic,--import-undefined $(GUEST_EXPORTS:%=-Wl,--export=%) \
+		-o internal/wasm/guest.wasm
+	$(WASM_CC) internal/probe/guest/substrate.c -o internal/probe/substrate.wasm
+	@chmod a-x internal/*/*.wasm
+
+capacity:
+	TVM_COMBINED_4GIB=1 go run ./cmd/tvmsql capacity
+
+bench:
+	go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./...

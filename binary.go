@@ -1,0 +1,9 @@
+//go:build tvmsql_own_binary
+
+package tvmsql
+
+import "github.com/tvmsql/tvmsql/internal/wasm"
+
+// SetBinary supplies embed/sqlite3.wasm of github.com/ncruces/go-sqlite3 v0.32.0, for
+// programs that need a newer release of that module. Call it before opening a database.
+func SetBinary(sqlite []byte) { wasm.Binary = sqlite }

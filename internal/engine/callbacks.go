@@ -1,0 +1,82 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+)
+
+// reason returns why the current call should end early, or nil.
+func (c *Conn) reason() error {
+	if c.limit > 0 && time.Now().After(c.deadline) {
+		return fmt.Errorf("the call passed its time limit of %v: %w", c.limit, context.DeadlineExceeded)
+	}
+	if c.broken != nil {
+		return c.broken
+	}
+	return c.ctx.Err()
+}
+
+// Progress is SQLite's progress handler, and reports whether to interrupt.
+//
+// SQLite also asks after a statement has ended, and would then report as
+// interrupted one that has committed.
+func (c *Conn) Progress() (interrupt bool) {
+	why := c.reason()
+	if why == nil || c.running != nil && c.invoke(opRunning, c.running.handle, 0, 0) == 0 {
+		return false
+	}
+	c.stopped = why
+	return true
+}
+
+// Busy is SQLite's busy handler. It waits a little, and reports whether to try again.
+func (c *Conn) Busy(tries int, timeout time.Duration) (retry bool) {
+	if tries == 0 {
+		c.busySince = time.Now()
+	}
+	if c.stopped = c.reason(); c.stopped != nil || time.Since(c.busySince) >= timeout {
+		return false
+	}
+	// Short, uneven waits: a waiter that backed off further would starve beside a busy writer.
+	c.Sleep(rand.N(50 * time.Microsecond << min(tries, 6)))
+	return true
+}
+
+// Sleep is xSleep.
+func (c *Conn) Sleep(d time.Duration) {
+	c.machine.Pause()
+	time.Sleep(d)
+	c.machine.Resume()
+}
+
+// caller is a connection as its files see it.
+type caller Conn
+
+// Cancelled fails one read at most, so that the rollback which follows can read.
+// COMMIT and ROLLBACK, which count as read-only and have no columns, are left alone.
+func (f *caller) Cancelled() sqlerr.Code {
+	c := (*Conn)(f)
+	s := c.running
+	if s == nil || c.stopped != nil || s.readOnly && !s.isQuery {
+		return sqlerr.OK
+	}
+	if c.stopped = c.reason(); c.stopped == nil {
+		return sqlerr.OK
+	}
+	if s.readOnly {
+		return sqlerr.Interrupt
+	}
+	return sqlerr.IORead // the failure that SQLite is built to undo a write after
+}
+
+func (f *caller) Pause()  { f.machine.Pause() }
+func (f *caller) Resume() { f.machine.Resume() }
+func (f *caller) Alloc(size int) uint64 {
+	return uint64((*Conn)(f).invoke(opAlloc, uint64(size), 0, 0))
+}
+func (f *caller) Free(address uint64)                  { (*Conn)(f).invoke(opFree, address, 0, 0) }
+func (f *caller) View(address uint64, size int) []byte { return f.machine.View(address, size) }

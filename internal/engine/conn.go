@@ -1,0 +1,261 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+	"unsafe"
+
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/internal/files"
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqltext"
+)
+
+// Config describes a connection.
+type Config struct {
+	files.Config
+	Engine   Engine
+	Database files.Location
+	Flags    vfs.OpenFlag  // read-only, read-write or create
+	Routines []Routine     // functions and collations in Go
+	Limit    time.Duration // on each call into SQLite; 0 for none
+}
+
+// Conn is a connection. It is not safe for concurrent use.
+type Conn struct {
+	Files *files.Router
+
+	machine    Machine
+	db         uint64
+	limit      time.Duration
+	routines   []Routine
+	aggregates map[uint32]Aggregator
+	lastState  uint32
+	statements map[*Stmt]struct{}
+	spare      []byte // a row buffer
+	broken     error
+
+	inTransaction                bool
+	changes, totalChanges, rowID int64
+
+	call
+}
+
+// call is the state of one turn on the machine.
+type call struct {
+	ctx       context.Context //nolint:containedctx // for the callbacks of this turn
+	deadline  time.Time
+	frame     *Frame
+	address   uint64 // of frame
+	running   *Stmt
+	stopped   error // why a callback stopped SQLite
+	failure   error // of a Go function
+	busySince time.Time
+}
+
+// Open opens a connection.
+func Open(ctx context.Context, config Config) (*Conn, error) {
+	c := &Conn{limit: config.Limit, routines: config.Routines, statements: map[*Stmt]struct{}{}, aggregates: map[uint32]Aggregator{}}
+	c.Files = files.New(config.Config, (*caller)(c))
+	var err error
+	if c.machine, err = config.Engine.Attach(c); err != nil {
+		return nil, err
+	}
+	if c.db, err = c.open(ctx, config.Database, config.Flags); err == nil {
+		err = c.define(ctx)
+	}
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+// open may return a handle along with an error, and it must then be closed.
+func (c *Conn) open(ctx context.Context, l files.Location, flags vfs.OpenFlag) (db uint64, err error) {
+	const extendedCodes = 0x02000000
+	if err := c.enter(ctx); err != nil {
+		return 0, err
+	}
+	defer c.leave()
+	var nameless uint64
+	if l.VFS != nil {
+		nameless = 1
+	}
+	c.Files.Mount(l, func(name string) {
+		c.frame.results[0] = 0
+		err = c.withText(name, opOpen, uint64(flags|vfs.OPEN_URI|vfs.OPEN_NOMUTEX|extendedCodes), nameless)
+		db = c.frame.results[0]
+	})
+	return db, err
+}
+
+// Close rolls back what is not committed, and ends the connection's statements.
+func (c *Conn) Close() {
+	if c.machine == nil {
+		return
+	}
+	c.broken = nil // only a dead machine may keep SQLite from closing its files
+	if c.enter(context.Background()) == nil {
+		for s := range c.statements {
+			c.invoke(opFinalize, s.handle, 0, 0)
+		}
+		c.invoke(opClose, 0, 0, 0)
+		c.leave()
+	}
+	c.machine.Close()
+	c.machine, c.broken = nil, sqlerr.Newf(sqlerr.Misuse, "the connection is closed")
+}
+
+// Err returns why the connection can no longer be used, or nil.
+func (c *Conn) Err() error {
+	if c.broken == nil {
+		return c.machine.Err()
+	}
+	return c.broken
+}
+
+// InTransaction reports whether a BEGIN or a SAVEPOINT is open.
+func (c *Conn) InTransaction() bool { return c.inTransaction }
+
+// Changes returns the rows changed by the last statement that could change any,
+// the rows changed since the connection opened, and the last row id inserted.
+func (c *Conn) Changes() (last, total, rowID int64) { return c.changes, c.totalChanges, c.rowID }
+
+// Exec runs statements that have no parameters.
+func (c *Conn) Exec(ctx context.Context, sql string) error {
+	for text := range sqltext.Split(sql) {
+		s, err := c.Prepare(ctx, text.Text, 0)
+		if err != nil {
+			return err
+		}
+		_, err = s.Execute(ctx, nil, 1)
+		if s.Close(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Conn) enter(ctx context.Context) (err error) {
+	if c.broken != nil {
+		return c.broken
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if c.frame, c.address, err = c.machine.Enter(); err != nil {
+		c.broken = err
+		return err
+	}
+	c.ctx = ctx
+	if c.limit > 0 {
+		c.deadline = time.Now().Add(c.limit)
+	}
+	c.Files.Forget()
+	return nil
+}
+
+func (c *Conn) leave() {
+	c.call = call{}
+	c.machine.Leave()
+}
+
+// invoke returns 0 if the machine is dead.
+func (c *Conn) invoke(op Operation, a, b, x uint64) int64 { return c.invokeOn(c.db, op, a, b, x) }
+
+func (c *Conn) invokeOn(db uint64, op Operation, a, b, x uint64) int64 {
+	result, err := c.machine.Call(op, db, a, b, x)
+	if err != nil {
+		c.broken = err
+		return 0
+	}
+	return result
+}
+
+// run performs an operation that reports the connection's state, and says whether a row is ready.
+func (c *Conn) run(op Operation, a, b, x uint64) (more bool, err error) {
+	code := sqlerr.Code(c.invoke(op, a, b, x))
+	if c.broken != nil {
+		return false, c.broken
+	}
+	f := c.frame
+	if c.inTransaction = f.autocommit == 0; code == sqlerr.Row {
+		return true, nil
+	}
+	c.changes, c.totalChanges, c.rowID = f.changes, f.totalChanges, f.rowID
+	if code == sqlerr.OK || code == sqlerr.Done {
+		return false, nil
+	}
+	return false, c.errorFor(code)
+}
+
+func (c *Conn) errorFor(code sqlerr.Code) error {
+	if c.stopped != nil {
+		return c.stopped
+	}
+	e := sqlerr.New(code, c.Files.Cause(code))
+	if f := c.frame; f.messageSize > 0 {
+		e.Message, e.Offset = c.text(uint64(f.message), uint64(f.messageSize)), int(f.offset)
+	}
+	switch {
+	case c.failure != nil:
+		e.Cause = c.failure
+	case e.Code == sqlerr.NoMem && e.Cause == nil:
+		e.Cause = c.machine.Shortage()
+	}
+	return e
+}
+
+func (c *Conn) text(address, size uint64) string { return string(c.machine.View(address, int(size))) }
+
+// stage puts p and a NUL where SQLite can read them, until unstage.
+func (c *Conn) stage(p []byte) (uint64, error) {
+	if len(p) < len(c.frame.values) {
+		c.frame.values[copy(c.frame.values[:], p)] = 0
+		return c.address + uint64(unsafe.Offsetof(c.frame.values)), nil
+	}
+	address := c.copyIn(p)
+	if address == 0 {
+		return 0, cmp.Or[error](c.broken, sqlerr.New(sqlerr.NoMem, c.machine.Shortage()))
+	}
+	return address, nil
+}
+
+func (c *Conn) unstage(p []byte, address uint64) {
+	if len(p) >= len(c.frame.values) {
+		c.invoke(opFree, address, 0, 0)
+	}
+}
+
+// copyIn copies p and a NUL into SQLite's heap, or returns 0.
+func (c *Conn) copyIn(p []byte) uint64 {
+	address := uint64(c.invoke(opAlloc, uint64(len(p))+1, 0, 0))
+	if address != 0 {
+		to := c.machine.View(address, len(p)+1)
+		to[copy(to, p)] = 0
+	}
+	return address
+}
+
+// withText runs an operation whose first operand is a C string.
+func (c *Conn) withText(text string, op Operation, b, x uint64) error {
+	if i := strings.IndexByte(text, 0); i >= 0 {
+		e := sqlerr.Newf(sqlerr.Generic, "the text has a NUL at byte %d, and SQLite would ignore the rest", i)
+		e.Offset = i
+		return e
+	}
+	p := bytesOf(text)
+	address, err := c.stage(p)
+	if err != nil {
+		return err
+	}
+	defer c.unstage(p, address)
+	_, err = c.run(op, address, b, x)
+	return err
+}
+
+func bytesOf(text string) []byte { return unsafe.Slice(unsafe.StringData(text), len(text)) }

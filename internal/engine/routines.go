@@ -1,0 +1,150 @@
+package engine
+
+import (
+	"context"
+	"database/sql/driver"
+	"fmt"
+
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+)
+
+// Routine is Go code that SQL can call. One of its three functions is set.
+type Routine struct {
+	Name          string
+	Arity         int // -1 for any
+	Deterministic bool
+
+	Scalar    func(args []driver.Value) (driver.Value, error)
+	Aggregate func() Aggregator
+	Compare   func(a, b string) int
+}
+
+// Aggregator folds the rows of one group.
+type Aggregator interface {
+	Step(args []driver.Value) error
+	Result() (driver.Value, error)
+}
+
+// define gives SQLite the routines. Their ids count from 1.
+func (c *Conn) define(ctx context.Context) error {
+	if err := c.enter(ctx); err != nil {
+		return err
+	}
+	defer c.leave()
+	for i, r := range c.routines {
+		var kind, flags uint64
+		if r.Aggregate != nil {
+			kind = 1
+		} else if r.Compare != nil {
+			kind = 2
+		}
+		if r.Deterministic {
+			flags = 0x800
+		}
+		if err := c.withText(r.Name, opDefine, kind<<32|uint64(i+1), uint64(r.Arity)<<32|flags); err != nil {
+			return fmt.Errorf("defining %q: %w", r.Name, err)
+		}
+	}
+	return nil
+}
+
+// guard runs the user's code with the machine lent out, and turns a panic into an error.
+func (c *Conn) guard(fn func() error) (err error) {
+	c.machine.Pause()
+	defer c.machine.Resume()
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("panic: %v", p)
+		}
+	}()
+	return fn()
+}
+
+// apply calls fn with a function's arguments, and gives SQLite the outcome.
+func (c *Conn) apply(context, values uint64, count int, hasResult bool, fn func([]driver.Value) (driver.Value, error)) {
+	size := c.invoke(opArguments, values, uint64(count), 0)
+	if size < 0 {
+		c.invokeOn(context, opResult, tagError, 0, 0)
+		return
+	}
+	args := make([]driver.Value, count)
+	decodeRow(args, inline(nil, c.frame.arguments[:size], c.machine))
+	var result []byte
+	err := c.guard(func() error {
+		value, err := fn(args)
+		if err == nil && hasResult {
+			result, err = AppendValue(make([]byte, 0, 9), value)
+		}
+		return err
+	})
+	if err != nil {
+		c.failure, result = err, appendBytes(nil, tagError, "a Go function failed")
+	}
+	if len(result) == 0 {
+		return
+	}
+	switch tag := uint64(result[0]); tag {
+	case tagNull:
+		c.invokeOn(context, opResult, tag, 0, 0)
+	case tagInteger, tagFloat:
+		c.invokeOn(context, opResult, tag, le.Uint64(result[1:]), 0)
+	default:
+		c.invokeOn(context, opResult, tag, c.copyIn(result[5:]), uint64(len(result)-5))
+	}
+}
+
+// Function is xFunc.
+func (c *Conn) Function(context uint64, routine uint32, count int, values uint64) {
+	c.apply(context, values, count, true, c.routines[routine-1].Scalar)
+}
+
+// Step is xStep. State is SQLite's four bytes for the group, or nil if it has no memory for them.
+func (c *Conn) Step(context uint64, routine uint32, state []byte, count int, values uint64) {
+	if state == nil {
+		c.invokeOn(context, opResult, tagError, 0, 0)
+		return
+	}
+	if le.Uint32(state) == 0 {
+		for c.lastState++; c.lastState == 0 || c.aggregates[c.lastState] != nil; {
+			c.lastState++
+		}
+		le.PutUint32(state, c.lastState)
+	}
+	id := le.Uint32(state)
+	c.apply(context, values, count, false, func(args []driver.Value) (driver.Value, error) {
+		if c.aggregates[id] == nil {
+			c.aggregates[id] = c.routines[routine-1].Aggregate()
+		}
+		return nil, c.aggregates[id].Step(args)
+	})
+}
+
+// Final is xFinal. State is nil for a group with no rows.
+func (c *Conn) Final(context uint64, routine uint32, state []byte) {
+	var id uint32
+	if state != nil {
+		id = le.Uint32(state)
+	}
+	group := c.aggregates[id]
+	delete(c.aggregates, id)
+	if c.failure != nil || group == nil && id != 0 {
+		return // SQLite is only cleaning up
+	}
+	c.apply(context, 0, 0, true, func([]driver.Value) (driver.Value, error) {
+		if group == nil {
+			group = c.routines[routine-1].Aggregate()
+		}
+		return group.Result()
+	})
+}
+
+// Compare is a collation's xCompare. It has no way to fail, so after a panic the
+// connection is given up before anything in a false order can be committed.
+func (c *Conn) Compare(routine uint32, a, b []byte) (order int) {
+	r, x, y := &c.routines[routine-1], string(a), string(b)
+	if err := c.guard(func() error { order = r.Compare(x, y); return nil }); err != nil {
+		c.broken = sqlerr.New(sqlerr.Abort, fmt.Errorf("the collation %s: %w", r.Name, err))
+		c.Files.Refuse(c.broken)
+	}
+	return max(-1, min(order, 1))
+}

@@ -1,0 +1,139 @@
+package engine
+
+import (
+	"context"
+	"database/sql/driver"
+	"io"
+	"time"
+)
+
+const (
+	// A fetch takes at most this share of the rows read so far. So the first rows
+	// come one at a time, and a caller that stops early has wasted little.
+	readAheadShare = 4
+	// After a fetch as slow as this, rows come one at a time again.
+	slowFetch = 20 * time.Millisecond
+	// A statement that writes runs to its end, and so commits or fails, before its
+	// first row is seen, unless it returns more than this many bytes.
+	returningBuffer = 1 << 20
+	maxSpare        = 64 << 10
+)
+
+// Rows is a running statement's results.
+type Rows struct {
+	stmt   *Stmt
+	ctx    context.Context //nolint:containedctx // the query's, for its later fetches
+	buffer []byte
+	at     int
+	streak int64 // rows since the last slow fetch
+	more   bool  // SQLite may have more
+	err    error // comes after the rows in buffer
+}
+
+// Query starts the statement, and returns once it has a row or has ended. With
+// whole set, it returns once it has ended, and holds all the rows.
+func (s *Stmt) Query(ctx context.Context, parameters []byte, whole bool) (*Rows, error) {
+	c, r := s.conn, &s.rows
+	if r.stmt != nil {
+		return nil, errRunning
+	}
+	if err := c.enter(ctx); err != nil {
+		return nil, err
+	}
+	*r = Rows{stmt: s, ctx: ctx, buffer: c.spare[:0]}
+	c.spare = nil
+	if r.more, r.err = s.start(opQuery, parameters, 1); r.err == nil {
+		r.collect()
+		r.err = s.describe()
+	}
+	for r.more && r.err == nil && (whole || !s.readOnly && len(r.buffer) < returningBuffer) {
+		r.fetch(-1)
+	}
+	c.leave()
+	if err := r.err; err != nil {
+		r.stop()
+		return nil, err
+	}
+	return r, nil
+}
+
+// Columns describes the rows. The slice is replaced, never changed.
+func (r *Rows) Columns() []Column { return r.stmt.columns }
+
+func (r *Rows) fetch(rows int64) {
+	c := r.stmt.conn
+	c.running = r.stmt
+	if r.more, r.err = c.run(opFetch, r.stmt.handle, 0, uint64(rows)); c.broken == nil {
+		r.collect()
+	}
+}
+
+// collect copies the frame's rows, and the bytes they refer to, out of the machine.
+func (r *Rows) collect() {
+	c := r.stmt.conn
+	f := c.frame
+	r.buffer = append(r.buffer, f.values[:f.inlined]...)
+	r.buffer = inline(r.buffer, f.values[f.inlined:f.used], c.machine)
+	r.streak += f.rows
+}
+
+func (r *Rows) refill() {
+	c := r.stmt.conn
+	r.buffer, r.at = r.buffer[:0], 0
+	if r.err = c.enter(r.ctx); r.err != nil {
+		return
+	}
+	defer c.leave()
+	if rows := r.streak / readAheadShare; rows <= 1 {
+		r.fetch(1)
+	} else {
+		start := time.Now()
+		if r.fetch(rows); time.Since(start) > slowFetch {
+			r.streak = 0
+		}
+	}
+}
+
+// Next fills dest with the next row, or returns [io.EOF]. A blob is good until the next call.
+func (r *Rows) Next(dest []driver.Value) error {
+	if r.at == len(r.buffer) && r.more && r.err == nil {
+		r.refill()
+	}
+	if r.at < len(r.buffer) {
+		r.at += decodeRow(dest, r.buffer[r.at:])
+		return nil
+	}
+	if r.err != nil {
+		return r.err
+	}
+	return io.EOF
+}
+
+// Close ends the run. A statement that writes first runs to its end, and its failure is returned.
+func (r *Rows) Close() error {
+	if r.stmt == nil {
+		return nil
+	}
+	var err error
+	if !r.stmt.readOnly {
+		// Its changes are all made by now, so a cancelled context must not be taken for their failure.
+		for r.ctx = context.Background(); r.more && (r.err == nil || r.stmt.conn.broken == nil); {
+			r.refill()
+		}
+		err = r.err
+	}
+	r.stop()
+	return err
+}
+
+func (r *Rows) stop() {
+	c := r.stmt.conn
+	if r.more && c.enter(context.Background()) == nil {
+		_, _ = c.run(opReset, r.stmt.handle, 0, 0) // a query has nothing to commit
+		c.leave()
+	}
+	if cap(r.buffer) <= maxSpare {
+		c.spare = r.buffer
+	}
+	*r = Rows{}
+}

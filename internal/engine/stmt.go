@@ -1,0 +1,108 @@
+package engine
+
+import (
+	"context"
+	"errors"
+
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+)
+
+// Column describes one column of a result.
+type Column struct {
+	Name string
+	Type string // as declared, or ""
+}
+
+// Stmt is a prepared statement.
+type Stmt struct {
+	conn     *Conn
+	handle   uint64
+	readOnly bool
+	isQuery  bool // it has columns
+	columns  []Column
+	prepares int64 // when columns was read, or -1
+	rows     Rows
+}
+
+// Prepare compiles exactly one statement, which has that many parameters.
+func (c *Conn) Prepare(ctx context.Context, sql string, parameters int) (*Stmt, error) {
+	if len(sql) > maxLength {
+		return nil, sqlerr.Newf(sqlerr.TooBig, "a statement of %d bytes is longer than SQLite's limit of %d", len(sql), maxLength)
+	}
+	if err := c.enter(ctx); err != nil {
+		return nil, err
+	}
+	defer c.leave()
+	if err := c.withText(sql, opPrepare, uint64(len(sql))+1, 0); err != nil {
+		return nil, err
+	}
+	results := c.frame.results
+	s := &Stmt{conn: c, handle: results[0], readOnly: results[3] != 0, isQuery: c.frame.rows > 0, prepares: -1}
+	if s.handle == 0 || int(results[1]) != len(sql) || int(results[2]) != parameters {
+		c.invoke(opFinalize, s.handle, 0, 0)
+		return nil, sqlerr.Newf(sqlerr.Misuse, "SQLite does not read this as one statement with %d parameters", parameters)
+	}
+	c.statements[s] = struct{}{}
+	return s, nil
+}
+
+// ReadOnly reports whether the statement changes no database. BEGIN and COMMIT count as such.
+func (s *Stmt) ReadOnly() bool { return s.readOnly }
+
+// HasColumns reports whether the statement can yield rows.
+func (s *Stmt) HasColumns() bool { return s.isQuery }
+
+// Close ends the statement. One that is still running is cut short.
+func (s *Stmt) Close() {
+	c := s.conn
+	if _, open := c.statements[s]; open && c.enter(context.Background()) == nil {
+		_, _ = c.run(opFinalize, s.handle, 0, 0) // a dead machine shows at the next call
+		c.leave()
+	}
+	delete(c.statements, s)
+}
+
+// Execute runs the statement to its end once for each row in parameters, which
+// [AppendValue] has made. It returns the number of runs that succeeded.
+func (s *Stmt) Execute(ctx context.Context, parameters []byte, rows int) (int, error) {
+	c := s.conn
+	if err := c.enter(ctx); err != nil {
+		return 0, err
+	}
+	defer c.leave()
+	c.frame.rows = 0
+	_, err := s.start(opExecute, parameters, rows)
+	return int(c.frame.rows), err
+}
+
+func (s *Stmt) start(op Operation, parameters []byte, rows int) (more bool, err error) {
+	c := s.conn
+	address, err := c.stage(parameters)
+	if err != nil {
+		return false, err
+	}
+	c.running = s
+	more, err = c.run(op, s.handle, address, uint64(rows))
+	c.unstage(parameters, address)
+	return more, err
+}
+
+// describe reads the columns again if a change of schema has recompiled the statement.
+func (s *Stmt) describe() error {
+	c := s.conn
+	if s.prepares == c.frame.prepares || !s.isQuery {
+		return nil
+	}
+	var columns []Column
+	for i, n := int64(0), int64(1); i < n; i++ {
+		if n = c.invoke(opColumn, s.handle, uint64(i), 0); c.broken != nil {
+			return c.broken
+		}
+		r := &c.frame.results
+		columns = append(columns, Column{c.text(r[0], r[1]), c.text(r[2], r[3])})
+	}
+	s.columns, s.prepares = columns, c.frame.prepares
+	return nil
+}
+
+var errRunning = errors.New("the statement's earlier rows are still open")

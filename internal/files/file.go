@@ -1,0 +1,182 @@
+package files
+
+import (
+	"io"
+	"strings"
+	"sync/atomic"
+
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/vfsdisk"
+)
+
+// File is an open file, with the methods of sqlite3_io_methods.
+type File struct {
+	Handle uint32 // never 0
+	Cold   bool   // its page cache should have a cold tier
+
+	router    *Router
+	file      vfs.File
+	disk      *vfsdisk.File // file again, if it is on disk
+	name      string
+	main      bool
+	temporary bool
+	remote    bool
+	windows   []window
+	fence     atomic.Uint32
+}
+
+func (f *File) begin() { f.router.pause(f.remote) }
+
+func (f *File) end(err error, otherwise sqlerr.Code) sqlerr.Code {
+	f.router.resume(f.remote)
+	return f.router.code(err, otherwise)
+}
+
+// Close is xClose.
+func (f *File) Close() sqlerr.Code {
+	f.router.open[f.Handle-1] = nil
+	f.begin()
+	return f.end(f.file.Close(), sqlerr.IOClose)
+}
+
+// Read is xRead. It is also where a cancelled statement ends if SQLite is in one
+// of the loops that never ask its progress handler, such as count(*).
+func (f *File) Read(p []byte, off int64) sqlerr.Code {
+	r := f.router
+	if f.main || f.temporary {
+		if code := r.caller.Cancelled(); code != sqlerr.OK {
+			return code
+		}
+	}
+	if f.main {
+		r.Reads.Add(1)
+		r.lastRead = f.name
+	}
+	f.begin()
+	n, err := f.file.ReadAt(p, off)
+	if n == len(p) {
+		err = nil
+	} else if err == io.EOF { //nolint:errorlint // a wrapped one is a broken connection, not the end of the file
+		clear(p[n:])
+		err = sqlerr.IOShortRead
+	}
+	return f.end(err, sqlerr.IORead)
+}
+
+// Write is xWrite.
+func (f *File) Write(p []byte, off int64) sqlerr.Code {
+	f.begin()
+	err := f.router.refusal
+	if err == nil {
+		_, err = f.file.WriteAt(p, off)
+	}
+	return f.end(err, sqlerr.IOWrite)
+}
+
+// Truncate is xTruncate.
+func (f *File) Truncate(size int64) sqlerr.Code {
+	f.begin()
+	err := f.router.refusal
+	if err == nil {
+		err = f.file.Truncate(size)
+	}
+	return f.end(err, sqlerr.IOTruncate)
+}
+
+// Sync is xSync.
+func (f *File) Sync(flags vfs.SyncFlag) sqlerr.Code {
+	slow := f.remote || f.disk != nil
+	f.router.pause(slow)
+	err := f.file.Sync(flags)
+	f.router.resume(slow)
+	return f.router.code(err, sqlerr.IOSync)
+}
+
+// Size is xFileSize.
+func (f *File) Size() (int64, sqlerr.Code) {
+	f.begin()
+	size, err := f.file.Size()
+	return size, f.end(err, sqlerr.IOStat)
+}
+
+// Lock is xLock.
+func (f *File) Lock(level vfs.LockLevel) sqlerr.Code {
+	f.begin()
+	return f.end(f.file.Lock(level), sqlerr.IOLock)
+}
+
+// Unlock is xUnlock.
+func (f *File) Unlock(level vfs.LockLevel) sqlerr.Code {
+	f.begin()
+	return f.end(f.file.Unlock(level), sqlerr.IOUnlock)
+}
+
+// CheckReservedLock is xCheckReservedLock.
+func (f *File) CheckReservedLock() (bool, sqlerr.Code) {
+	f.begin()
+	reserved, err := f.file.CheckReservedLock()
+	return reserved, f.end(err, sqlerr.IOCheckReserved)
+}
+
+// SectorSize is xSectorSize.
+func (f *File) SectorSize() int { return f.file.SectorSize() }
+
+// DeviceCharacteristics is xDeviceCharacteristics.
+func (f *File) DeviceCharacteristics() vfs.DeviceCharacteristic {
+	return f.file.DeviceCharacteristics()
+}
+
+// The file controls that matter here: https://sqlite.org/c3ref/c_fcntl_begin_atomic_write.html
+const (
+	ControlPragma   = 14
+	ControlHasMoved = 20
+
+	controlCommitPhaseTwo = 22
+	controlBeginAtomic    = 31
+	controlCommitAtomic   = 32
+	controlRollbackAtomic = 33
+)
+
+// Control is xFileControl, for the operations that have no argument.
+func (f *File) Control(op int) sqlerr.Code {
+	if committer, ok := f.file.(vfs.FileCommitPhaseTwo); ok && op == controlCommitPhaseTwo {
+		f.begin()
+		return f.end(committer.CommitPhaseTwo(), sqlerr.IO)
+	}
+	if op < controlBeginAtomic || op > controlRollbackAtomic {
+		return sqlerr.NotFound
+	}
+	batcher, ok := f.file.(vfs.FileBatchAtomicWrite)
+	if !ok {
+		return sqlerr.NotFound
+	}
+	f.begin()
+	switch op {
+	case controlBeginAtomic:
+		return f.end(batcher.BeginAtomicWrite(), sqlerr.IOBeginAtomic)
+	case controlCommitAtomic:
+		return f.end(batcher.CommitAtomicWrite(), sqlerr.IOCommitAtomic)
+	}
+	return f.end(batcher.RollbackAtomicWrite(), sqlerr.IORollbackAtomic)
+}
+
+// HasMoved answers [ControlHasMoved].
+func (f *File) HasMoved() bool {
+	if f.disk == nil {
+		return false
+	}
+	moved, _ := f.disk.HasMoved() // it takes a failure for a move
+	return moved
+}
+
+// Pragma answers [ControlPragma]. It takes temp_store=MEMORY as done: temporary
+// files are in regions already, where they can be tiered, and SQLite would move
+// them to its own heap, where they cannot.
+func (f *File) Pragma(name, value string) sqlerr.Code {
+	if strings.EqualFold(name, "temp_store") && (strings.HasPrefix(value, "2") || strings.EqualFold(value, "memory")) {
+		return sqlerr.OK
+	}
+	return sqlerr.NotFound
+}

@@ -1,0 +1,88 @@
+package sqldriver
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/internal/bytesize"
+	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/files"
+	"github.com/tvmsql/tvmsql/internal/wasm"
+	"github.com/tvmsql/tvmsql/tvm"
+)
+
+// Option changes a setting, and wins over the DSN and the environment.
+type Option func(*Config)
+
+// place is where a database lives.
+type place int
+
+const (
+	onDisk place = iota
+	inPrivateRegion
+	inNamedRegion
+)
+
+// Config is what a DSN and the options say.
+type Config struct {
+	place place
+	name  string
+	flags vfs.OpenFlag
+	query string // for SQLite's own URI parser
+
+	BusyTimeout time.Duration
+	Pragmas     []string // each without the word PRAGMA
+	Begin       string   // how a write transaction begins
+	Location    *time.Location
+	RawTimes    bool // leave times as the text that they are stored as
+	Routines    []engine.Routine
+
+	Directory *tvm.Directory
+	Tiers     tvm.Config // for a directory of the database's own, if any of it is set
+	Cold      files.ColdCache
+
+	EngineName string
+	Guest      wasm.Config
+	Engine     engine.Engine // wins over the two above
+	Confined   bool
+	CallLimit  time.Duration
+}
+
+// ReadOnly is the option that mode=ro stands for.
+func ReadOnly(c *Config) { c.flags = vfs.OPEN_READONLY }
+
+func (c *Config) directory() (*tvm.Directory, error) {
+	switch t := c.Tiers; {
+	case c.Directory != nil:
+		return c.Directory, nil
+	case t.Budget != 0 || t.SpillDir != "" || t.SpillLimit != 0:
+		return tvm.New(t)
+	}
+	return tvm.Default()
+}
+
+// Native is set by package native, if the program imports it.
+var Native func() engine.Engine
+
+func (c *Config) engine() (engine.Engine, error) {
+	if c.Engine != nil {
+		return c.Engine, nil
+	}
+	if m := c.Guest.Memory; m != 0 && m < wasm.MinMemory {
+		return nil, fmt.Errorf("a guest memory of %s is too small: the minimum is %s", bytesize.Format(m), bytesize.Format(wasm.MinMemory))
+	}
+	c.Guest.Memory = min(c.Guest.Memory, wasm.MaxMemory)
+	switch name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), "wasm"); {
+	case name == "wasm", name == "auto" && Native == nil:
+		return wasm.New(c.Guest), nil
+	case name != "native" && name != "auto":
+		return nil, fmt.Errorf("unknown engine %q (--engine, TVM_ENGINE, _engine): use wasm, native or auto", name)
+	case Native == nil:
+		return nil, fmt.Errorf("the native engine is not in this program: build with cgo, and import github.com/tvmsql/tvmsql/native")
+	}
+	return Native(), nil
+}

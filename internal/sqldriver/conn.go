@@ -1,0 +1,181 @@
+package sqldriver
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"time"
+
+	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqltext"
+)
+
+// Conn is a connection.
+type Conn struct {
+	connector  *Connector
+	engine     *engine.Conn
+	cache      planCache
+	tx         *tx
+	parameters []byte
+}
+
+var _ interface {
+	driver.Conn
+	driver.ConnBeginTx
+	driver.ConnPrepareContext
+	driver.ExecerContext
+	driver.QueryerContext
+	driver.NamedValueChecker
+	driver.Pinger
+	driver.SessionResetter
+	driver.Validator
+} = (*Conn)(nil)
+
+func newConn(connector *Connector, e *engine.Conn) *Conn {
+	return &Conn{connector: connector, engine: e, cache: planCache{plans: map[string]*plan{}}}
+}
+
+// Engine returns the connection below the driver.
+func (c *Conn) Engine() *engine.Conn { return c.engine }
+
+// Close implements [driver.Conn].
+func (c *Conn) Close() error {
+	c.connector.close(c.engine)
+	return nil
+}
+
+// IsValid implements [driver.Validator].
+func (c *Conn) IsValid() bool { return c.engine.Err() == nil }
+
+// ResetSession keeps pragmas, temporary tables and attachments, as other drivers do.
+func (c *Conn) ResetSession(context.Context) error { return c.usable() }
+
+// Ping implements [driver.Pinger].
+func (c *Conn) Ping(context.Context) error { return c.usable() }
+
+// usable asks database/sql for another connection if this one died before the
+// call. A lost transaction is never retried, since its earlier statements are gone.
+func (c *Conn) usable() error {
+	err := c.engine.Err()
+	if err != nil && !c.engine.InTransaction() {
+		return errors.Join(err, driver.ErrBadConn)
+	}
+	return err
+}
+
+// CheckNamedValue spares the common types database/sql's reflection.
+func (*Conn) CheckNamedValue(arg *driver.NamedValue) error {
+	switch arg.Value.(type) {
+	case nil, int, int64, float64, bool, string, []byte, time.Time:
+		return nil
+	}
+	return driver.ErrSkip
+}
+
+// ExecContext implements [driver.ExecerContext].
+func (c *Conn) ExecContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Result, error) {
+	p := c.cache.take(sql)
+	defer p.release()
+	return c.exec(ctx, p, args)
+}
+
+// QueryContext implements [driver.QueryerContext].
+func (c *Conn) QueryContext(ctx context.Context, sql string, args []driver.NamedValue) (driver.Rows, error) {
+	return c.query(ctx, c.cache.take(sql), args)
+}
+
+type result struct{ changes, rowID int64 }
+
+func (r result) LastInsertId() (int64, error) { return r.rowID, nil }
+func (r result) RowsAffected() (int64, error) { return r.changes, nil }
+
+func (c *Conn) exec(ctx context.Context, p *plan, args []driver.NamedValue) (driver.Result, error) {
+	_, before, _ := c.engine.Changes()
+	err := c.each(ctx, p, args, func(s *engine.Stmt, _ bool) (bool, error) {
+		_, err := s.Execute(ctx, c.parameters, 1)
+		return false, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	changes, after, rowID := c.engine.Changes()
+	if after == before {
+		changes = 0 // SQLite still has the count of some earlier statement
+	}
+	return result{changes, rowID}, nil
+}
+
+// query runs every statement, and returns the rows of the last one that has
+// columns. If others follow it, its rows are held in memory. It takes over p.
+func (c *Conn) query(ctx context.Context, p *plan, args []driver.NamedValue) (driver.Rows, error) {
+	r := &rows{plan: p, config: &c.connector.config}
+	err := c.each(ctx, p, args, func(s *engine.Stmt, last bool) (keep bool, err error) {
+		if !s.HasColumns() {
+			_, err = s.Execute(ctx, c.parameters, 1)
+			return false, err
+		}
+		if err := r.end(); err != nil {
+			return false, err
+		}
+		if r.source, err = s.Query(ctx, c.parameters, !last); err != nil {
+			return false, err
+		}
+		r.stmt = s
+		return true, nil
+	})
+	if err != nil {
+		_ = r.Close() // they were read to their end already
+		return nil, err
+	}
+	r.describe()
+	return r, nil
+}
+
+// each compiles the plan's statements in turn, and runs each with its parameters
+// encoded. A statement that run keeps is the caller's to close.
+func (c *Conn) each(ctx context.Context, p *plan, args []driver.NamedValue, run func(s *engine.Stmt, last bool) (keep bool, err error)) error {
+	if err := c.usable(); err != nil {
+		return err
+	}
+	order, err := p.match(args)
+	wasIdle := !c.engine.InTransaction()
+	for i := 0; i < len(p.parts) && err == nil; i++ {
+		part := &p.parts[i]
+		n := len(part.Parameters)
+		var s *engine.Stmt
+		if s, err = c.ready(ctx, p, part); err != nil {
+			break
+		}
+		var keep bool
+		if err = c.encode(args, order[:n]); err == nil {
+			keep, err = run(s, i == len(p.parts)-1)
+		}
+		if order = order[n:]; !keep && s != p.stmt {
+			s.Close()
+		}
+	}
+	if cap(c.parameters) > maxIdleParameters {
+		c.parameters = nil
+	}
+	if err != nil && wasIdle && c.engine.InTransaction() {
+		// The text's own COMMIT was not reached, and the pool must not get a connection that holds a lock.
+		_ = c.engine.Exec(context.Background(), "ROLLBACK")
+	}
+	return err
+}
+
+// ready returns the compiled statement, if the transaction allows it to run.
+func (c *Conn) ready(ctx context.Context, p *plan, part *sqltext.Statement) (*engine.Stmt, error) {
+	if c.tx != nil && !c.engine.InTransaction() {
+		return nil, errRolledBack
+	}
+	s, err := p.compile(ctx, c.engine, part)
+	if err == nil && c.tx != nil && c.tx.readOnly && !s.ReadOnly() {
+		if s != p.stmt {
+			s.Close()
+		}
+		return nil, sqlerr.Newf(sqlerr.ReadOnly, "the transaction is read-only")
+	}
+	return s, err
+}

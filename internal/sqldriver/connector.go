@@ -1,0 +1,246 @@
+// Package sqldriver is the database/sql driver, over package engine. The root
+// package registers it and gives it a public face.
+package sqldriver
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/files"
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+	"github.com/tvmsql/tvmsql/tvm"
+	"github.com/tvmsql/tvmsql/vfstvm"
+)
+
+// Driver is the driver. The one that a [sql.DB] returns leads back to its connector.
+type Driver struct{ connector *Connector }
+
+// Open is for wrappers that do not use connectors. Each such connection has a
+// :memory: database to itself.
+func (Driver) Open(dsn string) (driver.Conn, error) {
+	connector, err := NewConnector(dsn)
+	if err != nil {
+		return nil, err
+	}
+	defer connector.Close()
+	return connector.Connect(context.Background())
+}
+
+// OpenConnector implements [driver.DriverContext].
+func (Driver) OpenConnector(dsn string) (driver.Connector, error) {
+	connector, err := NewConnector(dsn)
+	if err != nil {
+		return nil, err
+	}
+	return connector, nil
+}
+
+// ConnectorOf returns the connector behind db.
+func ConnectorOf(db *sql.DB) (*Connector, error) {
+	if d, ok := db.Driver().(Driver); ok && d.connector != nil {
+		return d.connector, nil
+	}
+	return nil, fmt.Errorf("tvmsql: this database was opened by another driver, a %T", db.Driver())
+}
+
+// Connector opens connections to one database, and keeps a region database alive.
+type Connector struct {
+	config   Config
+	engine   engine.Engine
+	dir      *tvm.Directory
+	location files.Location
+	region   *vfstvm.Database // or nil
+
+	mu        sync.Mutex
+	closed    bool
+	conns     map[*engine.Conn]struct{}
+	pastReads int64
+}
+
+// NewConnector checks its settings, and opens no connection.
+func NewConnector(dsn string, options ...Option) (*Connector, error) {
+	config, err := ParseDSN(dsn)
+	if err != nil {
+		return nil, fmt.Errorf("tvmsql: %w", err)
+	}
+	for _, option := range options {
+		option(&config)
+	}
+	c, err := newConnector(config, nil)
+	if err != nil {
+		return nil, fmt.Errorf("tvmsql: %w", err)
+	}
+	return c, nil
+}
+
+// newConnector takes over the hold on region, if there is one.
+func newConnector(config Config, region *vfstvm.Database) (c *Connector, err error) {
+	c = &Connector{config: config, region: region, conns: map[*engine.Conn]struct{}{}}
+	if c.engine, err = c.config.engine(); err == nil && region == nil {
+		err = c.locate()
+	}
+	if err != nil {
+		return nil, errors.Join(err, c.Close())
+	}
+	if c.region != nil {
+		c.dir = c.region.Region().Directory()
+		c.location = files.Location{VFS: c.region.VFS(), Name: "the region database"}
+	}
+	return c, nil
+}
+
+func (c *Connector) locate() (err error) {
+	config := &c.config
+	if c.dir, err = config.directory(); err != nil {
+		return err
+	}
+	switch config.place {
+	case inPrivateRegion:
+		c.region, err = vfstvm.Create(c.dir)
+	case inNamedRegion:
+		c.region, err = vfstvm.New(c.dir).Database(config.name, config.flags&vfs.OPEN_CREATE != 0)
+	default:
+		c.location.Name = FileURI(config.name) + "?" + config.query
+	}
+	return err
+}
+
+// Driver implements [driver.Connector].
+func (c *Connector) Driver() driver.Driver { return Driver{c} }
+
+// Close lets go of a region database. Open connections keep it until they close.
+func (c *Connector) Close() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.closed && c.region != nil {
+		c.region.Release()
+	}
+	c.closed = true
+	return nil
+}
+
+// Connect implements [driver.Connector].
+func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
+	e, err := c.open(ctx, c.engineConfig())
+	if err != nil {
+		return nil, err
+	}
+	if err := c.configure(ctx, e); err != nil {
+		c.close(e)
+		return nil, err
+	}
+	return newConn(c, e), nil
+}
+
+func (c *Connector) engineConfig() engine.Config {
+	return engine.Config{
+		Config: files.Config{Directory: c.dir, Cold: c.config.Cold, Confined: c.config.Confined},
+		Engine: c.engine, Database: c.location, Flags: c.config.flags,
+		Routines: c.config.Routines, Limit: c.config.CallLimit,
+	}
+}
+
+func (c *Connector) busyPragma() string {
+	return fmt.Sprintf("PRAGMA busy_timeout=%d;", c.config.BusyTimeout.Milliseconds())
+}
+
+func (c *Connector) open(ctx context.Context, config engine.Config) (*engine.Conn, error) {
+	e, err := engine.Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	c.mu.Lock()
+	c.conns[e] = struct{}{}
+	c.mu.Unlock()
+	if err := e.Exec(ctx, c.busyPragma()); err != nil {
+		c.close(e)
+		return nil, err
+	}
+	return e, nil
+}
+
+func (c *Connector) close(e *engine.Conn) {
+	e.Close()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if _, ok := c.conns[e]; ok {
+		c.pastReads += e.Files.Reads.Load()
+		delete(c.conns, e)
+	}
+}
+
+func (c *Connector) configure(ctx context.Context, e *engine.Conn) error {
+	for _, pragma := range c.config.Pragmas {
+		if err := c.patiently(ctx, e, "PRAGMA "+pragma); err != nil {
+			return fmt.Errorf("PRAGMA %s: %w", pragma, err)
+		}
+	}
+	chosen := slices.ContainsFunc(c.config.Pragmas, func(p string) bool { return strings.Contains(strings.ToLower(p), "synchronous") })
+	if c.config.place != onDisk || chosen {
+		return nil
+	}
+	// Both engines are built to sync less in WAL mode than SQLite's default does.
+	// This reads the schema, and a damaged one must still open, to be mended.
+	if err := c.patiently(ctx, e, "PRAGMA synchronous=FULL"); !errors.Is(err, sqlerr.Corrupt) {
+		return err
+	}
+	return nil
+}
+
+// patiently retries where SQLite would not: a change of journal mode can be busy without waiting.
+func (c *Connector) patiently(ctx context.Context, e *engine.Conn, sql string) error {
+	for start := time.Now(); ; time.Sleep(time.Millisecond) {
+		if err := e.Exec(ctx, sql); !errors.Is(err, sqlerr.Busy) || time.Since(start) >= c.config.BusyTimeout {
+			return err
+		}
+	}
+}
+
+// Directory returns the directory that holds the database's regions.
+func (c *Connector) Directory() *tvm.Directory { return c.dir }
+
+// Engine returns the engine.
+func (c *Connector) Engine() engine.Engine { return c.engine }
+
+// FileReads counts the reads that reached a main database file.
+func (c *Connector) FileReads() int64 {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	reads := c.pastReads
+	for e := range c.conns {
+		reads += e.Files.Reads.Load()
+	}
+	return reads
+}
+
+// Region returns the region database, or an error for any other kind.
+func (c *Connector) Region() (*vfstvm.Database, error) {
+	if c.region == nil {
+		return nil, errors.New("this database is not in regions: open :memory: and load it first")
+	}
+	return c.region, nil
+}
+
+// Fork returns a connector, with the same settings, to a fork of the database.
+func (c *Connector) Fork(name string) (*Connector, error) {
+	region, err := c.Region()
+	if err == nil {
+		region, err = region.Fork(name)
+	}
+	if err != nil {
+		return nil, err
+	}
+	config := c.config
+	config.flags = vfs.OPEN_READWRITE
+	return newConnector(config, region)
+}

@@ -1,0 +1,122 @@
+package sqldriver
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/url"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/vfstvm"
+)
+
+const memoryName = ":memory:"
+
+// ParseDSN reads a path or a file: URI, either with parameters after a "?".
+func ParseDSN(dsn string) (Config, error) {
+	c := Config{flags: vfs.OPEN_READWRITE | vfs.OPEN_CREATE, BusyTimeout: time.Minute, Begin: "BEGIN IMMEDIATE"}
+	name, query, err := splitDSN(dsn)
+	if err != nil {
+		return c, err
+	}
+	var standard uriParameters
+	for pair := range strings.SplitSeq(query, "&") {
+		key, value, _ := strings.Cut(pair, "=")
+		key, value = unescape(key), unescape(value)
+		if !strings.HasPrefix(key, "_") {
+			err = standard.set(&c, key, value)
+		} else if set, ok := parameters[key]; ok {
+			err = set(&c, value)
+		} else {
+			err = fmt.Errorf("unknown; these are known: %s", strings.Join(slices.Sorted(maps.Keys(parameters)), " "))
+		}
+		if err != nil {
+			return c, fmt.Errorf("DSN parameter %q: %w", key, err)
+		}
+	}
+	c.name = name
+	inMemory := standard.memory || name == memoryName
+	switch {
+	case standard.regions && name != "" && name != memoryName, inMemory && standard.sharedCache && name != "":
+		c.place = inNamedRegion
+	case inMemory || name == "":
+		c.place = inPrivateRegion
+	}
+	return c, nil
+}
+
+// splitDSN takes "#" as part of the name: a fragment means nothing to SQLite, and
+// cutting one off would open some other file.
+func splitDSN(dsn string) (name, query string, err error) {
+	rest, isURI := strings.CutPrefix(dsn, "file:")
+	name, query, _ = strings.Cut(rest, "?")
+	if !isURI && !strings.Contains(query, "=") {
+		name, query = dsn, ""
+	}
+	if authority, ok := strings.CutPrefix(name, "//"); ok && isURI {
+		host, path, _ := strings.Cut(authority, "/")
+		if name = "/" + path; host != "" && host != "localhost" {
+			return "", "", fmt.Errorf("a file: URI cannot name the host %q; write file:path or file:///path", host)
+		}
+	}
+	if isURI {
+		if name = unescape(name); name != "" && name[0] == '/' && len(filepath.VolumeName(name[1:])) == 2 {
+			name = name[1:] // as in file:///C:/data
+		}
+	}
+	if strings.ContainsRune(name, 0) {
+		return "", "", errors.New("the database's name holds a NUL")
+	}
+	return name, query, nil
+}
+
+// unescape leaves a "%" that starts no escape as it is, as SQLite does.
+func unescape(s string) string {
+	var out []byte
+	for i := 0; i < len(s); i++ {
+		if s[i] == '%' && i+2 < len(s) {
+			if b, err := strconv.ParseUint(s[i+1:i+3], 16, 8); err == nil {
+				out, i = append(out, byte(b)), i+2
+				continue
+			}
+		}
+		out = append(out, s[i])
+	}
+	return string(out)
+}
+
+// FileURI returns the URI that means exactly this path, with no parameters.
+func FileURI(path string) string {
+	if strings.HasPrefix(path, ":") {
+		path = "./" + path
+	}
+	return "file:" + url.PathEscape(path)
+}
+
+// uriParameters is what SQLite's own parameters say: https://sqlite.org/uri.html#recognized_query_parameters
+type uriParameters struct{ memory, sharedCache, regions bool }
+
+func (p *uriParameters) set(c *Config, key, value string) error {
+	switch key {
+	case "mode":
+		flags, ok := map[string]vfs.OpenFlag{"ro": vfs.OPEN_READONLY, "rw": vfs.OPEN_READWRITE, "rwc": c.flags, "memory": c.flags}[value]
+		if c.flags, p.memory = flags, value == "memory"; !ok {
+			return fmt.Errorf("%q is not ro, rw, rwc or memory", value)
+		}
+	case "cache":
+		p.sharedCache = value == "shared"
+	case "vfs":
+		if p.regions = value == vfstvm.Name || value == "memdb"; !p.regions && !slices.Contains([]string{"", "os", "unix", "win32"}, value) {
+			return fmt.Errorf("no VFS is named %q", value)
+		}
+	case "immutable", "nolock":
+		c.query += "&" + key + "=" + url.QueryEscape(value)
+	}
+	return nil
+}

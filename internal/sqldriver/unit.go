@@ -1,0 +1,72 @@
+package sqldriver
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+)
+
+// With runs fn on the driver's side of conn.
+func With(conn *sql.Conn, fn func(*Conn) error) error {
+	return conn.Raw(func(raw any) error {
+		c, ok := raw.(*Conn)
+		if !ok {
+			return fmt.Errorf("tvmsql: this connection is of another driver, a %T", raw)
+		}
+		return fn(c)
+	})
+}
+
+// Unit is work that is all or nothing: a transaction, or a savepoint if one is open already.
+type Unit struct {
+	conn   *sql.Conn
+	nested bool
+}
+
+// BeginUnit starts a unit, which must end in Commit or Abort.
+func BeginUnit(ctx context.Context, conn *sql.Conn) (*Unit, error) {
+	u := &Unit{conn: conn}
+	return u, With(conn, func(c *Conn) error {
+		if u.nested = c.engine.InTransaction(); u.nested {
+			return c.run(ctx, "SAVEPOINT tvmsql_unit")
+		}
+		return c.run(ctx, "BEGIN IMMEDIATE")
+	})
+}
+
+// Do runs fn, unless SQLite has rolled the unit back.
+func (u *Unit) Do(fn func(*Conn) error) error {
+	return With(u.conn, func(c *Conn) error {
+		if !c.engine.InTransaction() {
+			return errRolledBack
+		}
+		return fn(c)
+	})
+}
+
+// Commit keeps the work, or aborts it.
+func (u *Unit) Commit(ctx context.Context) error {
+	end := "COMMIT"
+	if u.nested {
+		end = "RELEASE tvmsql_unit"
+	}
+	err := u.Do(func(c *Conn) error { return c.run(ctx, end) })
+	if err != nil {
+		u.Abort()
+	}
+	return err
+}
+
+// Abort undoes the work. If it cannot, it closes the connection, which undoes everything.
+func (u *Unit) Abort() {
+	undo := "ROLLBACK"
+	if u.nested {
+		undo = "ROLLBACK TO tvmsql_unit; RELEASE tvmsql_unit"
+	}
+	_ = u.Do(func(c *Conn) error { // it fails only if there is nothing left to undo
+		if c.run(context.Background(), undo) != nil && c.engine.InTransaction() {
+			c.engine.Close()
+		}
+		return nil
+	})
+}

@@ -1,0 +1,88 @@
+// Package sqltext reads just enough of SQL to cut it into statements and find
+// their parameters before any of them runs. It follows SQLite's tokenizer.
+package sqltext
+
+import "strings"
+
+type tokenKind int
+
+const (
+	space tokenKind = iota // comments too
+	word
+	variable
+	semicolon
+	other
+	unclosed // a quote or a comment that runs to the end
+)
+
+func isWord(c byte) bool {
+	return c >= 0x80 || c == '_' || c == '$' || isDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'z'
+}
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+func isSpace(c byte) bool { return c == ' ' || '\t' <= c && c <= '\r' && c != '\v' }
+
+func run(s string, from int, in func(byte) bool) int {
+	for from < len(s) && in(s[from]) {
+		from++
+	}
+	return from
+}
+
+// until returns a token that ends with the first closer after from.
+func until(s string, from int, closer string, kind tokenKind) (tokenKind, int) {
+	if i := strings.Index(s[from:], closer); i >= 0 {
+		return kind, from + i + len(closer)
+	}
+	return unclosed, len(s)
+}
+
+// token returns the kind and length of the first token of s, which is not empty.
+// A doubled quote reads as two strings side by side, which is all the same here.
+func token(s string) (tokenKind, int) {
+	switch c := s[0]; {
+	case isSpace(c):
+		return space, run(s, 1, isSpace)
+	case c == ';':
+		return semicolon, 1
+	case c == '\'' || c == '"' || c == '`':
+		return until(s, 1, s[:1], other)
+	case c == '[':
+		return until(s, 1, "]", other)
+	case strings.HasPrefix(s, "--"):
+		_, n := until(s, 2, "\n", space)
+		return space, n
+	case strings.HasPrefix(s, "/*"):
+		return until(s, 2, "*/", space)
+	case strings.HasPrefix(s, "\ufeff"):
+		return space, len("\ufeff")
+	case c == '?':
+		return variable, run(s, 1, isDigit)
+	case c == ':' || c == '@' || c == '$':
+		return namedVariable(s)
+	case isWord(c):
+		return word, run(s, 1, isWord)
+	}
+	return other, 1
+}
+
+// namedVariable includes Tcl's forms, $a::b and $a(b).
+func namedVariable(s string) (tokenKind, int) {
+	n := run(s, 1, isWord)
+	if n == 1 {
+		return other, 1
+	}
+	for strings.HasPrefix(s[n:], "::") {
+		n = run(s, n+2, isWord)
+	}
+	if strings.HasPrefix(s[n:], "(") {
+		n = min(len(s), 1+run(s, n, func(c byte) bool { return c != ')' && !isSpace(c) }))
+	}
+	return variable, n
+}
+
+// QuoteName returns name as an SQL identifier.
+func QuoteName(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
+
+// QuoteText returns text as an SQL string.
+func QuoteText(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }

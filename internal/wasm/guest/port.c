@@ -1,0 +1,83 @@
+// What ties our C to the stock wasm build: installing the allocator and the page cache, and the
+// port functions of calls.h, through the helpers that the build exports.
+#include "calls.h"
+#include "memmethods.h"
+#include "pcache.h"
+
+int sqlite3_config(int option, ...);
+void sqlite3_progress_handler_go(sqlite3 *db, int steps);
+int sqlite3_create_function_go(sqlite3 *db, const char *name, int arity, int flags, int id);
+int sqlite3_create_aggregate_function_go(sqlite3 *db, const char *name, int arity, int flags,
+                                         int id);
+int sqlite3_create_collation_go(sqlite3 *db, const char *name, int id);
+int sqlite3_bind_text_go(sqlite3_stmt *stmt, int index, void *bytes, u64 size);
+int sqlite3_bind_blob_go(sqlite3_stmt *stmt, int index, void *bytes, u64 size);
+void sqlite3_result_text_go(sqlite3_context *context, void *bytes, u64 size);
+void sqlite3_result_blob_go(sqlite3_context *context, void *bytes, u64 size);
+
+enum {
+  SQLITE_CONFIG_MALLOC = 4,
+  SQLITE_CONFIG_GETMALLOC = 5,
+  SQLITE_CONFIG_MEMSTATUS = 9,
+  SQLITE_CONFIG_PCACHE2 = 18,
+  SQLITE_DBCONFIG_ENABLE_FKEY = 1002,
+  SQLITE_DBCONFIG_DQS_DML = 1013,
+  SQLITE_DBCONFIG_DQS_DDL = 1014,
+  SQLITE_DBCONFIG_TRUSTED_SCHEMA = 1017,
+};
+
+// Go cannot preempt guest code, so the guest calls out this often.
+enum { PROGRESS_STEPS = 256 };
+
+struct heap_state *tvm_heap_state(void) { return &heap_state; }
+
+struct cache_state *tvm_cache_state(void) { return &cache_state; }
+
+// tvm_reserve returns memory that stays the host's for good, and that no counter sees.
+void *tvm_reserve(int size) { return stock_heap.xMalloc(size); }
+
+// tvm_install configures a SQLite that has initialised itself already, by lowering the flag that
+// says so. The few blocks allocated until now are never freed.
+int tvm_install(int *initialised, int our_heap, int our_cache) {
+  if (*initialised != 1) return SQLITE_ERROR;
+  *initialised = 0;
+  int code = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+  if (!code) code = sqlite3_config(SQLITE_CONFIG_GETMALLOC, &stock_heap);
+  if (!code && our_heap) code = sqlite3_config(SQLITE_CONFIG_MALLOC, &heap_methods);
+  if (!code && our_cache) code = sqlite3_config(SQLITE_CONFIG_PCACHE2, &cache_methods);
+  *initialised = 1;
+  return code;
+}
+
+int port_open(const char *path, sqlite3 **db, int flags) {
+  int code = sqlite3_open_v2(path, db, flags, NULL);
+  if (code != SQLITE_OK) return code;
+  sqlite3_progress_handler_go(*db, PROGRESS_STEPS);
+  // The stock build changes these from SQLite's defaults.
+  sqlite3_db_config(*db, SQLITE_DBCONFIG_ENABLE_FKEY, 0, NULL);
+  sqlite3_db_config(*db, SQLITE_DBCONFIG_DQS_DML, 1, NULL);
+  sqlite3_db_config(*db, SQLITE_DBCONFIG_DQS_DDL, 1, NULL);
+  return sqlite3_db_config(*db, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 1, NULL);
+}
+
+int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int flags, int id) {
+  if (kind == COLLATION) return sqlite3_create_collation_go(db, name, id);
+  if (kind == AGGREGATE) return sqlite3_create_aggregate_function_go(db, name, arity, flags, id);
+  return sqlite3_create_function_go(db, name, arity, flags, id);
+}
+
+int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size) {
+  void *copy = sqlite3_malloc64((u64)size + 1);  // never of size 0, which would bind NULL
+  if (!copy) return SQLITE_NOMEM;
+  __builtin_memcpy(copy, bytes, size);
+  if (type == SQLITE_TEXT) return sqlite3_bind_text_go(stmt, index, copy, size);
+  return sqlite3_bind_blob_go(stmt, index, copy, size);
+}
+
+void port_result(sqlite3_context *context, int type, void *bytes, u64 size) {
+  if (type == SQLITE_TEXT) {
+    sqlite3_result_text_go(context, bytes, size);
+  } else {
+    sqlite3_result_blob_go(context, bytes, size);
+  }
+}

@@ -1,0 +1,6 @@
+package wasm
+
+import "io/fs"
+
+// private trusts the access list that a folder under %LocalAppData% inherits.
+func private(fs.FileInfo) bool { return true }

@@ -1,0 +1,51 @@
+package tvmsql
+
+import (
+	"database/sql"
+	"database/sql/driver"
+
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/tvm"
+)
+
+func init() { sql.Register("tvmsql", sqldriver.Driver{}) }
+
+// Option is a setting for [Open]. It wins over the DSN, which wins over the environment.
+type Option = sqldriver.Option
+
+// Open is [sql.Open] with options. Like it, it checks the DSN and opens no connection yet.
+func Open(dsn string, options ...Option) (*sql.DB, error) {
+	connector, err := NewConnector(dsn, options...)
+	if err != nil {
+		return nil, err
+	}
+	return sql.OpenDB(connector), nil
+}
+
+// NewConnector is for code that wraps a connector before [sql.OpenDB]. The
+// connector is an [io.Closer], and a region database lives until it is closed.
+func NewConnector(dsn string, options ...Option) (driver.Connector, error) {
+	connector, err := sqldriver.NewConnector(dsn, options...)
+	if err != nil {
+		return nil, err
+	}
+	return connector, nil
+}
+
+// WithMemory gives the database a budget of its own, in bytes. By default all
+// databases share the budget of [tvm.Default].
+func WithMemory(budget int64) Option {
+	return func(c *sqldriver.Config) { c.Directory, c.Tiers.Budget = nil, budget }
+}
+
+// WithDirectory keeps the database's regions in dir, whose budget, spill file and
+// policy it shares with whatever else is there.
+func WithDirectory(dir *tvm.Directory) Option {
+	return func(c *sqldriver.Config) { c.Directory = dir }
+}
+
+// WithEngine chooses where SQLite runs: "wasm", "native" or "auto". The default is
+// $TVM_ENGINE, or else "wasm".
+func WithEngine(name string) Option {
+	return func(c *sqldriver.Config) { c.EngineName = name }
+}

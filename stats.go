@@ -1,0 +1,50 @@
+package tvmsql
+
+import (
+	"database/sql"
+
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/tvm"
+)
+
+// Stats is a snapshot of a database's counters. Each is counted, never estimated.
+// As JSON it is what "tvmsql --stats" prints.
+type Stats struct {
+	Engine string `json:"engine"`
+	// Stats covers the whole directory, and so every database that shares its budget.
+	tvm.Stats
+
+	// LinearMemoryBytes is the peak of the guests' memory, summed over instances.
+	LinearMemoryBytes int64 `json:"linear_memory_bytes"`
+	// PcacheEvictions counts the pages pushed out of a shadow pool, and PcacheColdHits
+	// the file reads that the cold tier saved.
+	PcacheEvictions int64 `json:"pcache_evictions"`
+	PcacheColdHits  int64 `json:"pcache_cold_hits"`
+	// These are of the allocator in the guests. The peak is that of the largest one.
+	Mallocs       int64 `json:"mallocs"`
+	Reallocs      int64 `json:"reallocs"`
+	Frees         int64 `json:"frees"`
+	HeapLiveBytes int64 `json:"heap_live_bytes"`
+	HeapPeakBytes int64 `json:"heap_peak_bytes"`
+
+	// FileReads counts the reads that reached a main database file, wherever it is.
+	FileReads int64 `json:"file_reads"`
+	// KVCalls counts round trips to key-value stores.
+	KVCalls int64 `json:"kv_calls"`
+}
+
+// ReadStats returns the counters of a database that this driver opened. It may be
+// called while queries run, and after Close.
+func ReadStats(db *sql.DB) (Stats, error) {
+	c, err := sqldriver.ConnectorOf(db)
+	if err != nil {
+		return Stats{}, err
+	}
+	u := c.Engine().Usage()
+	return Stats{
+		Engine: c.Engine().Name(), Stats: c.Directory().Stats(),
+		LinearMemoryBytes: u.LinearMemoryBytes, PcacheEvictions: u.PcacheEvictions, PcacheColdHits: u.PcacheColdHits,
+		Mallocs: u.Mallocs, Reallocs: u.Reallocs, Frees: u.Frees, HeapLiveBytes: u.HeapLiveBytes, HeapPeakBytes: u.HeapPeakBytes,
+		FileReads: c.FileReads(),
+	}, nil
+}

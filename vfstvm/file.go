@@ -1,0 +1,156 @@
+package vfstvm
+
+import (
+	"errors"
+
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+)
+
+// databaseFile is one connection's view of a database.
+type databaseFile struct {
+	volatile
+	db      *Database
+	view    *version // from the shared lock on
+	writing bool     // from the reserved lock on: reads and writes go to the region
+	changed bool     // the region differs from view
+}
+
+var (
+	_ vfs.FileCommitPhaseTwo   = (*databaseFile)(nil)
+	_ vfs.FileBatchAtomicWrite = (*databaseFile)(nil)
+)
+
+var errUnlocked = errors.New("a region database cannot be written without its lock")
+
+func (f *databaseFile) Close() error {
+	err := f.Unlock(vfs.LOCK_NONE)
+	f.db.Release()
+	return err
+}
+
+func (f *databaseFile) ReadAt(p []byte, off int64) (int, error) {
+	if f.writing {
+		return f.db.region.ReadAt(p, off)
+	}
+	if f.view != nil {
+		return f.view.ReadAt(p, off)
+	}
+	v := f.db.latest()
+	defer v.leave()
+	return v.ReadAt(p, off)
+}
+
+func (f *databaseFile) Size() (int64, error) {
+	if f.writing {
+		return f.db.region.Size(), nil
+	}
+	if f.view != nil {
+		return f.view.Size(), nil
+	}
+	v := f.db.latest()
+	defer v.leave()
+	return v.Size(), nil
+}
+
+// walFlags is where the header says that a database uses a write-ahead log:
+// https://sqlite.org/fileformat.html#file_format_version_numbers
+const walFlags = 18
+
+func (f *databaseFile) WriteAt(p []byte, off int64) (int, error) {
+	if !f.writing {
+		return 0, errUnlocked
+	}
+	f.changed = true
+	n, err := f.db.region.WriteAt(p, off)
+	if err == nil && off == 0 && n > walFlags && p[walFlags] == 2 { // a copy of such a database is arriving
+		_, err = f.db.region.WriteAt([]byte{1, 1}, walFlags)
+	}
+	return n, err
+}
+
+func (f *databaseFile) Truncate(size int64) error {
+	if !f.writing {
+		return errUnlocked
+	}
+	f.changed = true
+	return f.db.region.Truncate(size)
+}
+
+func (f *databaseFile) Lock(level vfs.LockLevel) error {
+	if f.view == nil {
+		f.view = f.db.latest()
+	}
+	if level < vfs.LOCK_RESERVED || f.writing {
+		return nil
+	}
+	f.db.mu.Lock()
+	defer f.db.mu.Unlock()
+	switch {
+	case f.db.writer != nil:
+		return sqlerr.Busy
+	case f.view != f.db.committed:
+		return sqlerr.BusySnapshot
+	}
+	f.db.writer, f.writing = f, true
+	return nil
+}
+
+// Unlock undoes whatever was written and not committed.
+func (f *databaseFile) Unlock(level vfs.LockLevel) (err error) {
+	if f.writing {
+		err = f.RollbackAtomicWrite()
+		f.db.mu.Lock()
+		f.db.writer, f.writing = nil, false
+		f.db.mu.Unlock()
+	}
+	if level == vfs.LOCK_NONE && f.view != nil {
+		f.view.leave()
+		f.view = nil
+	}
+	return err
+}
+
+func (f *databaseFile) CheckReservedLock() (bool, error) {
+	f.db.mu.Lock()
+	defer f.db.mu.Unlock()
+	return f.db.writer != nil, nil
+}
+
+// CommitPhaseTwo shows the writer's changes to everyone.
+func (f *databaseFile) CommitPhaseTwo() error {
+	if !f.changed {
+		return nil
+	}
+	v, err := newVersion(f.db.region)
+	if err != nil {
+		return err
+	}
+	v.users.Add(1)
+	old := f.view
+	f.db.mu.Lock()
+	f.db.committed = v
+	f.db.mu.Unlock()
+	f.view, f.changed = v, false
+	old.leave() // as this file's view
+	old.leave() // as the last commit
+	return nil
+}
+
+// DeviceCharacteristics claims atomic batches, so that a transaction that fits
+// SQLite's cache makes no journal at all.
+func (f *databaseFile) DeviceCharacteristics() vfs.DeviceCharacteristic {
+	return f.volatile.DeviceCharacteristics() | vfs.IOCAP_BATCH_ATOMIC
+}
+
+func (*databaseFile) BeginAtomicWrite() error  { return nil }
+func (*databaseFile) CommitAtomicWrite() error { return nil }
+
+func (f *databaseFile) RollbackAtomicWrite() error {
+	if !f.changed {
+		return nil
+	}
+	f.changed = false
+	return f.db.region.Restore(f.view.Snapshot)
+}

@@ -1,0 +1,34 @@
+package vfstvm
+
+import (
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/tvm"
+)
+
+// volatile is what all files here have in common.
+type volatile struct{}
+
+func (volatile) Sync(vfs.SyncFlag) error { return nil }
+func (volatile) SectorSize() int         { return 512 }
+
+func (volatile) DeviceCharacteristics() vfs.DeviceCharacteristic {
+	return vfs.IOCAP_SAFE_APPEND | vfs.IOCAP_SEQUENTIAL | vfs.IOCAP_POWERSAFE_OVERWRITE | vfs.IOCAP_SUBPAGE_READ
+}
+
+// scratch is a file that only its opener can see, and that ends when it is closed.
+type scratch struct {
+	volatile
+	*tvm.Region
+}
+
+func newScratch(dir *tvm.Directory, label string) (scratch, error) {
+	r, err := dir.Create(tvm.Spec{Kind: tvm.Scratch, Name: label})
+	return scratch{Region: r}, err
+}
+
+func (s scratch) Close() error                   { s.Destroy(); return nil }
+func (s scratch) Size() (int64, error)           { return s.Region.Size(), nil }
+func (scratch) Lock(vfs.LockLevel) error         { return nil }
+func (scratch) Unlock(vfs.LockLevel) error       { return nil }
+func (scratch) CheckReservedLock() (bool, error) { return false, nil }
