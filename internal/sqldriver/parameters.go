@@ -41,11 +41,11 @@ var parameters = map[string]setter{
 	"_memory":       func(c *Config, v string) (err error) { c.Tiers.Budget, err = ParseBudget(v); return err },
 	"_spill_dir":    func(c *Config, v string) error { c.Tiers.SpillDir = v; return nil },
 	"_spill_limit":  func(c *Config, v string) (err error) { c.Tiers.SpillLimit, err = ParseSpillLimit(v); return err },
-	"_cold_cache":   func(c *Config, v string) (err error) { c.Cold, err = ParseColdCache(v); return err },
+	"_cold_cache":   func(c *Config, v string) (err error) { c.Cold, err = parseColdCache(v); return err },
 	"_engine":       func(c *Config, v string) error { c.EngineName = v; return nil },
 	"_guest_memory": func(c *Config, v string) (err error) { c.Guest.Memory, err = ParseBudget(v); return err },
-	"_pcache":       func(c *Config, v string) (err error) { c.Guest.StockCache, err = ParseStock(v); return err },
-	"_malloc":       func(c *Config, v string) (err error) { c.Guest.StockHeap, err = ParseStock(v); return err },
+	"_pcache":       func(c *Config, v string) (err error) { c.Guest.StockCache, err = parseStock(v); return err },
+	"_malloc":       func(c *Config, v string) (err error) { c.Guest.StockHeap, err = parseStock(v); return err },
 }
 
 // choose returns the place of value among the words of choices.
@@ -74,14 +74,14 @@ func ParseSpillLimit(value string) (int64, error) {
 	return n, err
 }
 
-// ParseColdCache reads auto, on or off.
-func ParseColdCache(value string) (files.ColdCache, error) {
+// parseColdCache reads auto, on or off.
+func parseColdCache(value string) (files.ColdCache, error) {
 	i, err := choose(value, "auto on off")
 	return files.ColdCache(i), err
 }
 
-// ParseStock reads tvm or stock.
-func ParseStock(value string) (stock bool, err error) {
+// parseStock reads tvm or stock.
+func parseStock(value string) (stock bool, err error) {
 	i, err := choose(value, "tvm stock")
 	return i == 1, err
 }
@@ -133,4 +133,10 @@ func setCacheSize(c *Config, value string) error {
 		return fmt.Errorf("%q is not a number of pages, or a negative number of KiB", value)
 	}
 	return nil
+}
+
+// Parameter returns the option that a flag such as "cold-cache" shares with the DSN parameter _cold_cache.
+func Parameter(flag, value string) (Option, error) {
+	set := parameters["_"+strings.ReplaceAll(flag, "-", "_")]
+	return func(c *Config) { _ = set(c, value) }, set(new(Config), value)
 }

@@ -86,3 +86,30 @@ func QuoteName(name string) string { return `"` + strings.ReplaceAll(name, `"`, 
 
 // QuoteText returns text as an SQL string.
 func QuoteText(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
+
+// IsPlainName reports whether name could be written without quotes, if it is no keyword.
+func IsPlainName(name string) bool {
+	return name != "" && !isDigit(name[0]) && name[0] != '$' && run(name, 0, isWord) == len(name)
+}
+
+// OneLine returns sql with each run of space and comments as one space, and the
+// line breaks in its strings spelled as char(10).
+func OneLine(sql string) string {
+	var b strings.Builder
+	for gap := false; sql != ""; {
+		kind, n := token(sql)
+		text := sql[:n]
+		if sql = sql[n:]; kind == space {
+			gap = b.Len() > 0
+			continue
+		}
+		if gap {
+			b.WriteByte(' ')
+		}
+		if gap = false; text[0] == '\'' {
+			text = strings.ReplaceAll(text, "\n", "'||char(10)||'")
+		}
+		b.WriteString(text)
+	}
+	return b.String()
+}

@@ -1,0 +1,80 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tvmsql/tvmsql/internal/bytesize"
+	"github.com/tvmsql/tvmsql/internal/capacity"
+	"github.com/tvmsql/tvmsql/internal/probe"
+	"github.com/tvmsql/tvmsql/internal/proof"
+	"github.com/tvmsql/tvmsql/internal/shell"
+)
+
+func listProofs(all []proof.Proof) (text string) {
+	for _, p := range all {
+		if text += fmt.Sprintf("\n  %-12s%s", p.Name, p.About); p.Gate != "" {
+			text += fmt.Sprintf(" (by name, or with %s=1)", p.Gate)
+		}
+	}
+	return text
+}
+
+func probeCommand() *cobra.Command {
+	c := &cobra.Command{Use: "probe [NAME ...]", Short: "Check each layer end to end, and print what was measured"}
+	c.Long = c.Short + ":\n" + listProofs(probe.All)
+	c.RunE = func(c *cobra.Command, names []string) error {
+		return runProofs(c.Context(), probe.All, names, proof.Settings{})
+	}
+	return c
+}
+
+func capacityCommand() *cobra.Command {
+	c := &cobra.Command{Use: "capacity [CASE ...]", Short: "Load and verify databases, up to past 4 GiB and past RAM"}
+	c.Long = c.Short + ":\n" + listProofs(capacity.All(0))
+	size := c.Flags().String("size", fmt.Sprint(capacity.DefaultSize), "put `SIZE` bytes of data in cases a, b and c")
+	storage := addStorageFlags(c)
+	c.RunE = func(c *cobra.Command, names []string) error {
+		bytes, err := bytesize.Parse(*size)
+		if err != nil || bytes < capacity.MinSize {
+			return fmt.Errorf("--size takes a size of at least %d bytes, such as 5GiB", capacity.MinSize)
+		}
+		return runProofs(c.Context(), capacity.All(bytes), names, proof.Settings{Tiers: storage.tiers, Options: storage.options})
+	}
+	return c
+}
+
+func runProofs(ctx context.Context, all []proof.Proof, names []string, settings proof.Settings) error {
+	for _, name := range names {
+		if !slices.ContainsFunc(all, func(p proof.Proof) bool { return p.Name == name }) {
+			return fmt.Errorf("nothing is named %q; these are:%s", name, listProofs(all))
+		}
+	}
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
+	defer stop()
+	bar := shell.NewProgress(os.Stderr, false)
+	settings.Progress = bar.Show
+	settings.Print = func(line string) {
+		bar.End()
+		fmt.Println("  " + line)
+	}
+	var failures []error
+	for _, p := range all {
+		if ctx.Err() == nil && (slices.Contains(names, p.Name) || len(names) == 0 && p.Wanted()) {
+			fmt.Printf("%s: %s\n", p.Name, p.About)
+			if err := p.Do(ctx, settings); err != nil {
+				failures = append(failures, fmt.Errorf("%s: %w", p.Name, err))
+			} else {
+				settings.Print("ok")
+			}
+		}
+	}
+	bar.End()
+	return errors.Join(failures...)
+}

@@ -1,0 +1,209 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tvmsql/tvmsql/importer"
+	"github.com/tvmsql/tvmsql/internal/render"
+	"github.com/tvmsql/tvmsql/internal/shell"
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/internal/sqltext"
+)
+
+const about = `tvmsql is a SQLite shell whose in-memory databases can be larger than RAM.
+
+With no DATABASE it opens :memory:. With no SQL it reads standard input.
+Flags take one dash or two, as in sqlite3. Type .help for the dot-commands.`
+
+const examples = `  tvmsql --import events.csv.gz :memory: "select kind, count(*) from events group by 1"
+  tvmsql --memory 512MiB --import big.jsonl.zst :memory: ".save big.db"
+  curl -s https://example.com/data.json | tvmsql --import t=- -box :memory: "select * from t"
+  tvmsql -header -csv shop.db "select * from orders" > orders.csv
+  tvmsql --load shop.db      # work on a copy in memory`
+
+// run is one run of the shell.
+type run struct {
+	*shell.Shell
+	storage       *storage
+	importOptions importer.Options
+
+	imports, commands   []string
+	load, init          string
+	readOnly, stats     bool
+	version, modeChosen bool
+}
+
+func shellCommand() *cobra.Command {
+	r := &run{Shell: shell.New(os.Stdin, os.Stdout, os.Stderr)}
+	c := &cobra.Command{
+		Use:     "tvmsql [flags] [DATABASE] [SQL or dot-command ...]",
+		Long:    about,
+		Example: examples,
+		Args:    cobra.ArbitraryArgs,
+		RunE:    func(c *cobra.Command, args []string) error { return r.main(c.Context(), args) },
+	}
+	flags := c.Flags()
+	flags.SortFlags = false
+	r.addImportFlags(c)
+	flags.StringVar(&r.load, "load", "", "copy the database in `FILE` into memory first")
+	r.storage = addStorageFlags(c)
+	flags.BoolVar(&r.stats, "stats", false, "print counters as JSON, as the last line of standard error")
+	r.addOutputFlags(c)
+	flags.BoolVar(&r.readOnly, "readonly", false, "open the database for reading only")
+	flags.BoolVar(&r.Bail, "bail", false, "stop a script at its first error")
+	flags.BoolVar(&r.Echo, "echo", false, "print each input before it runs")
+	flags.StringArrayVar(&r.commands, "cmd", nil, "run `COMMAND` before the rest")
+	flags.StringVar(&r.init, "init", "", "run `FILE` before the rest")
+	flags.BoolVar(&r.version, "version", false, "print the versions of SQLite and tvmsql")
+	flags.Bool("batch", false, "")
+	_ = flags.MarkHidden("batch") // sqlite3's scripts pass it, and a pipe has its effect already
+	return c
+}
+
+// addOutputFlags acts on each flag as it is read, so that a later one wins.
+func (r *run) addOutputFlags(c *cobra.Command) {
+	flags := c.Flags()
+	when := func(name, usage string, act func(on bool)) {
+		flags.BoolFunc(name, usage, func(value string) error {
+			on, err := strconv.ParseBool(value)
+			act(on)
+			return err
+		})
+	}
+	for _, mode := range render.Modes {
+		when(mode, "set the output mode to "+mode, func(on bool) {
+			if on {
+				r.SetMode(mode)
+				r.modeChosen = true
+			}
+		})
+	}
+	when("header", "print column names", r.SetHeader)
+	when("noheader", "print no column names", func(on bool) { r.SetHeader(!on) })
+	flags.Func("separator", "put `TEXT` between columns (default |)", func(v string) error { r.Style.Separator = v; return nil })
+	flags.StringVar(&r.Style.Null, "nullvalue", "", "print NULL as `TEXT`")
+	flags.BoolVar(&r.Style.SafeCSV, "safe-csv", false, "in CSV, put ' before text that a spreadsheet would run as a formula")
+}
+
+func (r *run) addImportFlags(c *cobra.Command) {
+	flags, o := c.Flags(), &r.importOptions
+	character := func(name, usage string, to *byte, names map[string]string) {
+		flags.Func(name, usage, func(value string) error {
+			if value = cmp.Or(names[value], value); len(value) != 1 {
+				return errors.New("it must be one character")
+			}
+			*to = value[0]
+			return nil
+		})
+	}
+	flags.StringArrayVar(&r.imports, "import", nil, "load `FILE`, NAME=FILE or - into a table: CSV, TSV, JSON or JSON Lines; plain, gzip or zstd")
+	flags.StringVar(&o.Format, "format", "", "import: take the `FORMAT` to be csv, tsv, json or jsonl")
+	flags.StringVar(&o.Encoding, "encoding", "", "import: take the `ENCODING` to be utf-8, utf-16le, windows-1252 or another")
+	character("delimiter", "import: cut fields at `CHARACTER`, or tab", &o.Delimiter, map[string]string{"tab": "\t", `\t`: "\t"})
+	character("decimal", "import: take the decimal `MARK` to be point or comma", &o.Decimal, map[string]string{"point": ".", "comma": ","})
+	flags.IntVar(&o.HeaderLine, "header-line", 0, "import: take the column names from line `N`")
+	flags.BoolVar(&o.NoHeader, "no-header-row", false, "import: take the first row as data")
+	flags.BoolVar(&o.NoInference, "no-infer", false, "import: store every field as text")
+	flags.BoolVar(&o.SkipBadRows, "skip-bad-rows", false, "import: count malformed rows and leave them out")
+	choices(c, "format", "csv", "tsv", "json", "jsonl")
+	choices(c, "decimal", "point", "comma")
+}
+
+func (r *run) main(ctx context.Context, args []string) error {
+	options, done, err := r.storage.open()
+	if err != nil {
+		return err
+	}
+	if r.Options = options; r.readOnly {
+		r.Options = append(r.Options, sqldriver.ReadOnly)
+	}
+	defer r.CatchInterrupts()()
+	if err := r.work(ctx, args); err != nil {
+		r.Report(err)
+	}
+	stats, noStats := r.Stats()
+	status := r.Close()
+	if err := done(); err != nil {
+		r.Report(err)
+		status = cmp.Or(status, 1)
+	}
+	if r.stats && noStats == nil {
+		_ = json.NewEncoder(os.Stderr).Encode(stats) // there is nowhere left to report to
+	}
+	return shell.Stop{Status: status}
+}
+
+func (r *run) work(ctx context.Context, args []string) error {
+	database, inputs := ":memory:", args
+	if r.version {
+		inputs = []string{".mode list", ".headers off", "select sqlite_version() || " + sqltext.QuoteText(" tvmsql "+version())}
+	} else if len(args) > 0 {
+		database, inputs = args[0], args[1:]
+		if err := checkNotSQL(database, inputs); err != nil {
+			return err
+		}
+	}
+	if err := r.Interruptible(ctx, func(ctx context.Context) error { return r.prepare(ctx, database) }); err != nil {
+		return err
+	}
+	terminal := len(inputs) == 0 && shell.IsTerminal(os.Stdin)
+	if terminal && r.Style.Terminal && !r.modeChosen {
+		r.SetMode("box")
+	}
+	if r.init != "" {
+		if err := r.Read(ctx, r.init); err != nil {
+			return err
+		}
+	}
+	for _, input := range slices.Concat(r.commands, inputs) {
+		if err := r.Execute(ctx, input); err != nil {
+			return err
+		}
+	}
+	switch {
+	case len(inputs) > 0:
+		return nil
+	case terminal && r.InRegions():
+		return r.Interact(ctx, "Type .help for help. This database ends with the shell, unless you .save it.")
+	case terminal:
+		return r.Interact(ctx, "Type .help for help.")
+	}
+	return r.Script(ctx)
+}
+
+// checkNotSQL catches a forgotten DATABASE, which would create a file named after the query.
+func checkNotSQL(database string, inputs []string) error {
+	first, _, spaced := strings.Cut(strings.ToLower(database), " ")
+	if _, err := os.Stat(database); err != nil && spaced && len(inputs) == 0 && (first == "select" || first == "with") {
+		return fmt.Errorf("the first argument is the database, and this looks like SQL: put :memory: before it")
+	}
+	return nil
+}
+
+func (r *run) prepare(ctx context.Context, database string) error {
+	if err := r.Open(ctx, database); err != nil {
+		return err
+	}
+	if r.load != "" {
+		if !r.InRegions() {
+			return fmt.Errorf("--load would replace %s: it fills only :memory:, and .restore does the rest", database)
+		}
+		if err := r.Load(ctx, r.load); err != nil {
+			return err
+		}
+	}
+	if len(r.imports) == 0 {
+		return nil
+	}
+	return r.Import(ctx, r.imports, r.importOptions)
+}

@@ -1,0 +1,118 @@
+package importer
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/tvmsql/tvmsql/internal/delimited"
+)
+
+const maxDepth = 1000 // what SQLite's JSON functions take
+
+// splitter cuts a stream into JSON values, within the limits. It leaves checking them to encoding/json.
+type splitter struct {
+	*bufio.Reader
+	line   int
+	record []byte
+}
+
+func isJSONSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\r' || c == '\t' }
+
+// count notes the end of a line, of whatever kind, and reports whether c is one.
+func (s *splitter) count(c byte) bool {
+	if c == '\r' {
+		if next, _ := s.Peek(1); len(next) == 1 && next[0] == '\n' {
+			return false
+		}
+	} else if c != '\n' {
+		return false
+	}
+	s.line++
+	return true
+}
+
+// peek returns the next byte that is not space, and leaves it unread.
+func (s *splitter) peek() (byte, error) {
+	for {
+		next, err := s.Peek(1)
+		if err != nil {
+			return 0, err
+		}
+		c := next[0]
+		if !isJSONSpace(c) {
+			return c, nil
+		}
+		s.skip()
+		s.count(c)
+	}
+}
+
+func (s *splitter) skip() { _, _ = s.Discard(1) } // the byte has been peeked at
+
+// nesting follows a JSON value byte by byte.
+type nesting struct {
+	depth             int
+	inString, escaped bool
+}
+
+// step takes a byte, and reports whether the value ends with it or has ended before it.
+func (n *nesting) step(c byte) (with, before bool) {
+	switch {
+	case n.escaped:
+		n.escaped = false
+	case n.inString:
+		n.escaped, n.inString = c == '\\', c != '"'
+		return !n.inString && n.depth == 0, false
+	case c == '"':
+		n.inString = true
+	case c == '{' || c == '[':
+		n.depth++
+	case n.depth == 0:
+		return false, c == ',' || c == ']' || c == '}' || isJSONSpace(c)
+	case c == '}' || c == ']':
+		n.depth--
+		return n.depth == 0, false
+	}
+	return false, false
+}
+
+// next returns the value that comes next, or with wholeLine, the rest of the line.
+func (s *splitter) next(wholeLine bool) ([]byte, error) {
+	s.record = s.record[:0]
+	for n := (nesting{}); ; {
+		c, err := s.ReadByte()
+		if errors.Is(err, io.EOF) {
+			return s.record, nil
+		} else if err != nil {
+			return nil, err
+		}
+		with, before := n.step(c)
+		if before && !wholeLine && len(s.record) > 0 {
+			return s.record, s.UnreadByte()
+		}
+		if s.record = append(s.record, c); c < ' ' && s.count(c) && wholeLine || (with || before) && !wholeLine {
+			return s.record, nil
+		}
+		if n.depth > maxDepth {
+			return nil, fmt.Errorf("the JSON is nested deeper than the limit of %d", maxDepth)
+		}
+		if len(s.record) > delimited.MaxRowBytes {
+			return nil, fmt.Errorf("one JSON record is longer than the limit of %d MiB", delimited.MaxRowBytes>>20)
+		}
+	}
+}
+
+// valueLength returns the length of the valid JSON value with which p begins.
+func valueLength(p []byte) int {
+	var n nesting
+	for i, c := range p {
+		if with, before := n.step(c); with {
+			return i + 1
+		} else if before {
+			return i
+		}
+	}
+	return len(p)
+}

@@ -1,0 +1,113 @@
+// Package probe holds a small end-to-end proof of each layer. Both "go test" and
+// "tvmsql probe" run them.
+package probe
+
+import (
+	_ "embed"
+	"path/filepath"
+
+	"github.com/tetratelabs/wazero"
+
+	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/host"
+	"github.com/tvmsql/tvmsql/internal/proof"
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/internal/sysmem"
+	"github.com/tvmsql/tvmsql/internal/wasm"
+	"github.com/tvmsql/tvmsql/tvm"
+)
+
+// All lists the probes, from the lowest layer up.
+var All = []proof.Proof{
+	{Name: "substrate", About: "a guest with no SQLite uses a region", Run: substrate},
+	{Name: "pcache", About: "evicted pages come back from the cold tier", Run: pageCache},
+	{Name: "memmethods", About: "the allocator counts, and gets everything back", Run: allocator},
+	{Name: "vfs", About: "a database and a sort live in regions", Run: regionFiles},
+}
+
+//go:embed substrate.wasm
+var substrateGuest []byte
+
+func substrate(r *proof.Run) {
+	dir, err := tvm.New(r.Tiers)
+	r.Must(err)
+	runtime := wazero.NewRuntime(r.Context)
+	defer runtime.Close(r.Context)
+	regions, err := host.Instantiate(r.Context, runtime, dir)
+	r.Must(err)
+	guest, err := runtime.Instantiate(r.Context, substrateGuest)
+	r.Must(err)
+	defer regions.Release(guest)
+	results, err := guest.ExportedFunction("run").Call(r.Context)
+	r.Must(err)
+	r.Check(results[0] == 10, "the guest wrote 1, 2, 3, 4 and read back a sum of %d", int32(results[0]))
+	stats := dir.Stats()
+	r.Check(stats.Regions == 1 && stats.HotBytes > 0, "the host has %d region, with %d hot bytes", stats.Regions, stats.HotBytes)
+}
+
+func pageCache(r *proof.Run) {
+	r.Options = append(r.Options, tvmsql.WithEngine("wasm"))
+	few := r.Open(sqldriver.FileURI(filepath.Join(r.Folder, "few.db")))
+	few.Load(proof.Rows{Count: 7, Width: 200})
+	few.Verify(proof.Rows{Count: 7, Width: 200}, "SELECT id, b FROM t", nil)
+
+	db, rows := r.Open(sqldriver.FileURI(filepath.Join(r.Folder, "many.db"))+"?_pragma=cache_size(4)"), proof.Rows{Count: 1000, Width: 200}
+	db.Load(rows)
+	before := db.Counters()
+	db.Verify(rows, "SELECT id, b FROM t", nil)
+	after := db.Counters()
+	r.Check(after.PcacheEvictions > 0, "%d evictions at cache_size=4", after.PcacheEvictions)
+	hits, reads := after.PcacheColdHits-before.PcacheColdHits, after.FileReads-before.FileReads
+	r.Check(hits > 10*reads, "the scan had %d cold hits and %d file reads", hits, reads)
+}
+
+func allocator(r *proof.Run) {
+	// A shared instance outlives its connections, so its heap can be seen after they close.
+	guest := wasm.New(wasm.Config{Shared: true})
+	defer guest.Close()
+	r.Options = append(r.Options, func(c *sqldriver.Config) { c.Engine = guest })
+	start := guest.Usage()
+	db := r.Open(":memory:")
+	db.Load(proof.Rows{Count: 1000, Width: 20})
+	loaded := guest.Usage()
+	r.Check(loaded.Mallocs > start.Mallocs && loaded.Frees > start.Frees && loaded.HeapLiveBytes > start.HeapLiveBytes,
+		"after loading: %d mallocs, %d frees, %d live bytes", loaded.Mallocs, loaded.Frees, loaded.HeapLiveBytes)
+	length := db.Int("SELECT length(group_concat(hex(b), '')) FROM t")
+	reallocs := guest.Usage().Reallocs - loaded.Reallocs
+	r.Check(length == 40_000 && reallocs > 0, "group_concat made %d bytes with %d reallocs", length, reallocs)
+	r.Must(db.Close())
+	end := guest.Usage()
+	r.Check(end.HeapLiveBytes == start.HeapLiveBytes && end.Mallocs == end.Frees,
+		"after closing: %d live bytes (%d at the start, %d at the peak)", end.HeapLiveBytes, start.HeapLiveBytes, end.HeapPeakBytes)
+}
+
+func regionFiles(r *proof.Run) {
+	db := r.Open(":memory:?_pragma=cache_size(10)")
+	db.Do("CREATE TABLE small(x)")
+	for i := range 100 {
+		db.Do("INSERT INTO small VALUES (?)", i)
+	}
+	size, inRegion := db.Int("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"), db.Largest(tvm.Blob)
+	r.Check(db.Int("SELECT sum(x) FROM small") == 4950 && inRegion == size, "100 inserts made a database of %d bytes, in a region of %d", size, inRegion)
+
+	rows := proof.Rows{Count: 20_000, Width: 200}
+	db.Load(rows)
+	before, known := openFiles()
+	var sorted, during int64
+	db.Verify(rows, "SELECT id, b FROM t ORDER BY b", func([]byte) {
+		if sorted == 0 {
+			sorted = db.Largest(tvm.Scratch)
+			during, _ = openFiles()
+		}
+	})
+	r.Check(sorted > rows.Count*int64(rows.Width)/2, "ORDER BY spilled %d bytes into a region", sorted)
+	if known && db.Counters().ColdBytes == 0 {
+		r.Check(during <= before, "files open: %d before the sort, %d during it", before, during)
+	}
+}
+
+// openFiles sees even a temporary file that was unlinked as it was made.
+func openFiles() (int64, bool) {
+	self, ok := sysmem.Self()
+	return int64(self.Descriptors), ok
+}

@@ -1,0 +1,213 @@
+package render
+
+import (
+	"bufio"
+	"bytes"
+	"database/sql/driver"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// stream is a result in a mode that needs to see one row at a time.
+type stream struct {
+	Style
+	w        *bufio.Writer
+	columns  []string
+	format   func(out []byte, row []driver.Value) []byte
+	footer   string
+	rows     int
+	inHeader bool
+	line     []byte
+	cell     []byte
+}
+
+func (s *stream) Row(values []driver.Value) {
+	if s.rows == 0 && s.Header {
+		names := make([]driver.Value, len(s.columns))
+		for i, name := range s.columns {
+			names[i] = name
+		}
+		s.inHeader = true
+		s.write(names)
+		s.inHeader = false
+	}
+	s.write(values)
+	s.rows++
+}
+
+func (s *stream) write(values []driver.Value) {
+	if s.line = s.format(s.line[:0], values); s.Terminal {
+		_, _ = s.w.WriteString(Visible(strings.ReplaceAll(string(s.line), "\r\n", "\n")))
+	} else {
+		_, _ = s.w.Write(s.line)
+	}
+}
+
+func (s *stream) End() {
+	if s.rows > 0 {
+		_, _ = s.w.WriteString(s.footer)
+	}
+}
+
+// appendText appends the value as SQLite casts it to text.
+func appendText(out []byte, value driver.Value, null string) []byte {
+	switch v := value.(type) {
+	case int64:
+		return strconv.AppendInt(out, v, 10)
+	case float64:
+		return appendReal(out, v, 15)
+	case string:
+		return append(out, v...)
+	case []byte:
+		return append(out, v...)
+	}
+	return append(out, null...)
+}
+
+func (s *stream) plain(out []byte, value driver.Value) []byte {
+	start := len(out)
+	out = appendText(out, value, s.Null)
+	if i := bytes.IndexByte(out[start:], 0); i >= 0 && !s.Terminal {
+		return out[:start+i]
+	}
+	return out
+}
+
+func (s *stream) separated(out []byte, row []driver.Value, cell func([]byte, driver.Value) []byte) []byte {
+	for i, value := range row {
+		if i > 0 {
+			out = append(out, s.Separator...)
+		}
+		out = cell(out, value)
+	}
+	return append(out, s.RowSeparator...)
+}
+
+func appendQuoted(out, text []byte, quote byte) []byte {
+	out = append(out, quote)
+	for _, c := range text {
+		if out = append(out, c); c == quote {
+			out = append(out, c)
+		}
+	}
+	return append(out, quote)
+}
+
+func (s *stream) csv(out []byte, value driver.Value) []byte {
+	s.cell = s.plain(s.cell[:0], value)
+	switch value.(type) {
+	case nil:
+		return append(out, s.cell...)
+	case string, []byte:
+		if lead := bytes.TrimLeft(s.cell, " "); s.SafeCSV && len(lead) > 0 && strings.IndexByte("=+-@\t\r\n", lead[0]) >= 0 {
+			s.cell = slices.Insert(s.cell, 0, '\'')
+		}
+	}
+	special := func(c byte) bool { return c <= ' ' || c == '"' || c == '\'' || c >= 0x7f }
+	if len(s.cell) == 0 || slices.ContainsFunc(s.cell, special) || bytes.Contains(s.cell, []byte(s.Separator)) {
+		return appendQuoted(out, s.cell, '"')
+	}
+	return append(out, s.cell...)
+}
+
+func quoted(out []byte, value driver.Value) []byte {
+	switch v := value.(type) {
+	case float64:
+		return appendReal(out, v, 20)
+	case string:
+		v, _, _ = strings.Cut(v, "\x00")
+		return appendQuoted(out, []byte(v), '\'')
+	case []byte:
+		return append(hex.AppendEncode(append(out, "X'"...), v), '\'')
+	}
+	return appendText(out, value, "NULL")
+}
+
+// AppendLiteral appends SQL that gives exactly the value, whatever reads it line by line.
+func AppendLiteral(out []byte, value driver.Value) []byte {
+	if text, ok := value.(string); ok && strings.ContainsAny(text, "\x00\r") {
+		return append(quoted(append(out, "CAST("...), []byte(text)), " AS TEXT)"...)
+	}
+	return finite(out, value, quoted)
+}
+
+// finite writes an infinity as a number that overflows to it.
+func finite(out []byte, value driver.Value, otherwise func([]byte, driver.Value) []byte) []byte {
+	if x, ok := value.(float64); ok && math.IsInf(x, 0) {
+		return append(out, "-1e999"[max(0, int(math.Copysign(1, x))):]...)
+	}
+	return otherwise(out, value)
+}
+
+func (s *stream) json(out []byte, row []driver.Value) []byte {
+	if s.rows == 0 {
+		out = append(out, '[')
+	} else {
+		out = append(out, ",\n"...)
+	}
+	for i, value := range row {
+		out = append(out, "{,"[min(i, 1)])
+		out = append(appendJSONString(out, s.columns[i]), ':')
+		switch v := value.(type) {
+		case nil:
+			out = append(out, "null"...)
+		case string:
+			v, _, _ = strings.Cut(v, "\x00")
+			out = appendJSONString(out, v)
+		case []byte:
+			out = appendJSONString(out, string(v))
+		default:
+			out = finite(out, v, quoted)
+		}
+	}
+	return append(out, '}')
+}
+
+func appendJSONString(out []byte, text string) []byte {
+	out = append(out, '"')
+	for _, c := range []byte(text) {
+		if c >= ' ' && c != '"' && c != '\\' {
+			out = append(out, c)
+		} else if i := strings.IndexByte("\"\\\b\f\n\r\t", c); i >= 0 {
+			out = append(out, '\\', `"\bfnrt`[i])
+		} else {
+			out = fmt.Appendf(out, `\u%04x`, c)
+		}
+	}
+	return append(out, '"')
+}
+
+func (s *stream) lines(out []byte, row []driver.Value) []byte {
+	width := 5
+	for _, name := range s.columns {
+		width = max(width, len(name))
+	}
+	if s.rows > 0 {
+		out = append(out, s.RowSeparator...)
+	}
+	for i, value := range row {
+		out = append(out, strings.Repeat(" ", width-len(s.columns[i]))...)
+		out = append(append(out, s.columns[i]...), " = "...)
+		out = append(s.plain(out, value), s.RowSeparator...)
+	}
+	return out
+}
+
+var htmlEscaper = strings.NewReplacer("<", "&lt;", ">", "&gt;", "&", "&amp;", `"`, "&quot;", "'", "&#39;")
+
+func (s *stream) html(out []byte, row []driver.Value) []byte {
+	tag := "TD"
+	if s.inHeader {
+		tag = "TH"
+	}
+	out = append(out, "<TR>"...)
+	for _, value := range row {
+		s.cell = s.plain(s.cell[:0], value)
+		out = fmt.Appendf(out, "<%s>%s</%s>\n", tag, htmlEscaper.Replace(string(s.cell)), tag)
+	}
+	return append(out, "</TR>\n"...)
+}

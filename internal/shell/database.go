@@ -1,0 +1,123 @@
+package shell
+
+import (
+	"bytes"
+	"context"
+	"database/sql/driver"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/internal/render"
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+)
+
+// isOption takes an option with one dash or two.
+func isOption(arg, name string) bool { return arg == "-"+name || arg == "--"+name }
+
+func (s *Shell) open(ctx context.Context, args []string) error {
+	var options []tvmsql.Option
+	if len(args) > 0 && isOption(args[0], "readonly") {
+		options, args = append(options, sqldriver.ReadOnly), args[1:]
+	}
+	if len(args) > 1 || len(args) == 1 && strings.HasPrefix(args[0], "-") {
+		return errUsage
+	}
+	return s.Open(ctx, append(args, ":memory:")[0], options...)
+}
+
+// fileArgument reads "[main] FILE". What is saved or replaced is the last commit,
+// so a transaction must not be open.
+func (s *Shell) fileArgument(args []string) (string, error) {
+	if len(args) == 2 && args[0] != "main" {
+		return "", fmt.Errorf("only main can be saved or restored; for another, use VACUUM %s INTO", args[0])
+	}
+	return args[len(args)-1], s.checkCommitted()
+}
+
+func (s *Shell) checkCommitted() error {
+	return sqldriver.With(s.conn, func(c *sqldriver.Conn) error {
+		if c.Engine().InTransaction() {
+			return errors.New("a transaction is open: COMMIT or ROLLBACK first")
+		}
+		return nil
+	})
+}
+
+func (s *Shell) save(ctx context.Context, args []string) error {
+	path, err := s.fileArgument(args)
+	if err != nil {
+		return err
+	}
+	bar := NewProgress(s.stderr, false)
+	defer bar.End()
+	return s.connector.Save(ctx, path, func(done, total int64) { bar.Show("saving", done, total) })
+}
+
+func (s *Shell) restore(ctx context.Context, args []string) error {
+	path, err := s.fileArgument(args)
+	if err != nil {
+		return err
+	}
+	return s.Load(ctx, path)
+}
+
+// Load replaces the database with the one in a file.
+func (s *Shell) Load(ctx context.Context, path string) error {
+	bar := NewProgress(s.stderr, false)
+	defer bar.End()
+	return s.connector.Load(ctx, path, func(done, total int64) { bar.Show("loading", done, total) })
+}
+
+// InRegions reports whether the database is a region database.
+func (s *Shell) InRegions() bool {
+	_, err := s.connector.Region()
+	return err == nil
+}
+
+func (s *Shell) fork(_ context.Context, args []string) error {
+	if len(args) == 2 && isOption(args[0], "drop") {
+		return tvmsql.DropFork(args[1])
+	}
+	if len(args) == 2 || args[0] == "" {
+		return errUsage
+	}
+	if err := s.checkCommitted(); err != nil {
+		return err
+	}
+	fork, err := tvmsql.ForkAs(s.db, args[0])
+	if err != nil {
+		return err
+	}
+	s.forks = append(s.forks, args[0])
+	return fork.Close()
+}
+
+func (s *Shell) stats(context.Context, []string) error {
+	stats, err := s.Stats()
+	if err != nil {
+		return err
+	}
+	text, err := json.MarshalIndent(stats, "", "")
+	for line := range bytes.Lines(text) {
+		if name, value, ok := bytes.Cut(line, []byte(": ")); ok {
+			s.printf("%-22s%s\n", bytes.Trim(name, `"`), bytes.Trim(value, "\",\n"))
+		}
+	}
+	return err
+}
+
+func (s *Shell) regions(context.Context, []string) error {
+	style := s.Style
+	style.Header = true
+	result := render.New(s.out, style, []string{"id", "kind", "name", "bytes", "hot_bytes", "warm_bytes", "cold_bytes", "external_bytes"})
+	defer result.End()
+	for _, region := range s.connector.Directory().Regions() {
+		if r, err := region.Describe(); err == nil { // it may have just been destroyed
+			result.Row([]driver.Value{int64(r.ID), r.Kind.String(), r.Name, r.Size, r.HotBytes, r.WarmBytes, r.ColdBytes, r.ExternalBytes})
+		}
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package shell
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/tvmsql/tvmsql/importer"
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+)
+
+// counting is an input that shows how much of it has been read.
+type counting struct {
+	io.Reader
+	read atomic.Int64
+}
+
+func (c *counting) Read(p []byte) (int, error) {
+	n, err := c.Reader.Read(p)
+	c.read.Add(int64(n))
+	return n, err
+}
+
+// withInput opens a file, or standard input for "-", and shows progress while use reads it.
+func (s *Shell) withInput(path string, use func(io.Reader) error) error {
+	input, size := &counting{Reader: s.stdin}, int64(-1)
+	if path != "-" {
+		f, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+			size = info.Size()
+		}
+		input.Reader = f
+	}
+	bar, done := NewProgress(s.stderr, true), make(chan error)
+	defer bar.End()
+	go func() { done <- use(input) }()
+	for tick := time.Tick(100 * time.Millisecond); ; {
+		select {
+		case <-tick:
+			bar.Show("importing", input.read.Load(), size)
+		case err := <-done:
+			if err != nil {
+				return fmt.Errorf("%s: %w", path, err)
+			}
+			return nil
+		}
+	}
+}
+
+// SplitImport reads the value of --import: FILE, NAME=FILE or -. A file whose name holds "=" wins.
+func SplitImport(spec string) (table, path string) {
+	if name, path, ok := strings.Cut(spec, "="); ok && name != "" && !strings.ContainsAny(name, `/\`) {
+		if _, err := os.Stat(spec); err != nil {
+			return name, path
+		}
+	}
+	if spec == "-" {
+		return "stdin", spec
+	}
+	return importer.TableName(spec), spec
+}
+
+// Import does --import for each spec. All of them are stored, or none.
+func (s *Shell) Import(ctx context.Context, specs []string, options importer.Options) error {
+	unit, err := sqldriver.BeginUnit(ctx, s.conn)
+	if err != nil {
+		return err
+	}
+	for _, spec := range specs {
+		var report importer.Report
+		table, path := SplitImport(spec)
+		options.Name = path
+		err := s.withInput(path, func(r io.Reader) (err error) {
+			report, err = importer.Import(ctx, s.conn, table, r, options)
+			return err
+		})
+		if err != nil {
+			unit.Abort()
+			return err
+		}
+		if report.HeaderLine > 1 && options.HeaderLine == 0 {
+			s.note("%s: took line %d as the header (--header-line chooses another)", path, report.HeaderLine)
+		}
+		if report.BadRows > 0 {
+			s.note("%s: skipped %d bad rows, the first at line %d", path, report.BadRows, report.FirstBadLine)
+		}
+	}
+	return unit.Commit(ctx)
+}

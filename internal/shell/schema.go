@@ -1,0 +1,90 @@
+package shell
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mattn/go-runewidth"
+
+	"github.com/tvmsql/tvmsql/internal/sqltext"
+)
+
+const notInternal = `name NOT LIKE 'sqlite\_%' ESCAPE '\'`
+
+// fromSchemas runs a query on each database's sqlite_schema, with a LIKE pattern that defaults to everything.
+func (s *Shell) fromSchemas(ctx context.Context, column, where string, args []string, visit func(schema, value string)) error {
+	databases, err := s.list(ctx, "SELECT name FROM pragma_database_list")
+	for i := 0; i < len(databases) && err == nil; i++ {
+		var rows [][]string
+		schema := databases[i][0]
+		query := fmt.Sprintf("SELECT %s FROM %s.sqlite_schema WHERE %s ORDER BY rowid", column, sqltext.QuoteName(schema), where)
+		rows, err = s.list(ctx, query, append(args, "%")[0])
+		for _, row := range rows {
+			visit(schema, row[0])
+		}
+	}
+	return err
+}
+
+func (s *Shell) tables(ctx context.Context, args []string) error {
+	return s.listNames(ctx, "type IN ('table', 'view') AND name LIKE ? AND "+notInternal, args)
+}
+
+func (s *Shell) indexes(ctx context.Context, args []string) error {
+	return s.listNames(ctx, "type = 'index' AND tbl_name LIKE ?", args)
+}
+
+// listNames prints in columns, downwards, as sqlite3 does.
+func (s *Shell) listNames(ctx context.Context, where string, args []string) error {
+	var names []string
+	width := 0
+	err := s.fromSchemas(ctx, "name", where, args, func(schema, name string) {
+		if schema != "main" {
+			name = schema + "." + name
+		}
+		names, width = append(names, name), max(width, runewidth.StringWidth(name))
+	})
+	slices.Sort(names)
+	across := max(1, 80/(width+2))
+	down := (len(names) + across - 1) / across
+	for row := range down {
+		var cells []string
+		for i := row; i < len(names); i += down {
+			cells = append(cells, runewidth.FillRight(names[i], width))
+		}
+		s.printf("%s\n", strings.Join(cells, "  "))
+	}
+	return err
+}
+
+func (s *Shell) schema(ctx context.Context, args []string) error {
+	last := "main"
+	return s.fromSchemas(ctx, "sql", "sql IS NOT NULL AND (tbl_name LIKE ?1 OR name LIKE ?1)", args, func(schema, sql string) {
+		if schema != last {
+			s.printf("-- in %s\n", sqltext.OneLine(sqltext.QuoteText(schema)))
+		}
+		last = schema
+		s.printf("%s\n", terminated(sql))
+	})
+}
+
+// terminated adds a semicolon, clear of any comment that the statement ends in.
+func terminated(sql string) string {
+	for _, end := range []string{";", "\n;"} {
+		if sqltext.Complete(sql + end) {
+			return sql + end
+		}
+	}
+	return sql + "*/;"
+}
+
+func (s *Shell) databases(ctx context.Context, _ []string) error {
+	rows, err := s.list(ctx, "SELECT name, file FROM pragma_database_list")
+	for _, row := range rows {
+		s.printf("%s: %s\n", row[0], cmp.Or(row[1], `""`))
+	}
+	return err
+}

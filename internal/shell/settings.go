@@ -1,0 +1,138 @@
+package shell
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/tvmsql/tvmsql/internal/render"
+)
+
+func toggle(set func(*Shell, bool)) func(*Shell, context.Context, []string) error {
+	return func(s *Shell, _ context.Context, args []string) error {
+		switch strings.ToLower(args[0]) {
+		case "on", "yes", "true", "1":
+			set(s, true)
+		case "off", "no", "false", "0":
+			set(s, false)
+		default:
+			return errUsage
+		}
+		return nil
+	}
+}
+
+// SetMode is what a flag such as -csv does. As in sqlite3, .mode resets more.
+func (s *Shell) SetMode(mode string) {
+	switch s.Style.Mode = mode; mode {
+	case "csv", "quote":
+		s.Style.Separator = ","
+	case "tabs":
+		s.Style.Separator = "\t"
+	}
+}
+
+func (s *Shell) mode(_ context.Context, args []string) error {
+	if len(args) == 0 {
+		s.printf("current output mode: %s\n", s.Style.Mode)
+		return nil
+	}
+	mode, err := render.CheckMode(args[0])
+	if err != nil {
+		return err
+	}
+	switch s.SetMode(mode); mode {
+	case "csv":
+		s.Style.RowSeparator = "\r\n"
+	case "list":
+		s.Style.Separator, s.Style.RowSeparator = "|", "\n"
+	case "column":
+		s.Style.Header, s.Style.RowSeparator = s.Style.Header || !s.headerChosen, "\n"
+	case "line", "quote":
+		s.Style.RowSeparator = "\n"
+	}
+	return nil
+}
+
+func (s *Shell) nullValue(_ context.Context, args []string) error {
+	s.Style.Null = args[0]
+	return nil
+}
+
+func (s *Shell) separator(_ context.Context, args []string) error {
+	if s.Style.Separator = args[0]; len(args) == 2 {
+		s.Style.RowSeparator = args[1]
+	}
+	return nil
+}
+
+func (s *Shell) timeout(ctx context.Context, args []string) error {
+	ms, err := strconv.ParseUint(args[0], 10, 31)
+	if err != nil {
+		return errUsage
+	}
+	_, err = s.conn.ExecContext(ctx, fmt.Sprintf("PRAGMA busy_timeout=%d", ms))
+	return err
+}
+
+func (s *Shell) printCommand(_ context.Context, args []string) error {
+	s.printf("%s\n", strings.Join(args, " "))
+	return nil
+}
+
+func (s *Shell) read(ctx context.Context, args []string) error { return s.Read(ctx, args[0]) }
+
+func (*Shell) exit(_ context.Context, args []string) error {
+	status, err := strconv.Atoi(append(args, "0")[0])
+	if err != nil {
+		return errUsage
+	}
+	return Stop{status}
+}
+
+// redirection is a file that takes the output.
+type redirection struct {
+	file io.WriteCloser
+	once bool
+}
+
+func (s *Shell) once(ctx context.Context, args []string) error {
+	err := s.output(ctx, args)
+	if s.redirection != nil {
+		s.redirection.once = true
+	}
+	return err
+}
+
+func (s *Shell) output(_ context.Context, args []string) error {
+	if err := s.restoreOutput(); err != nil || len(args) == 0 || args[0] == "stdout" {
+		return err
+	}
+	if strings.HasPrefix(args[0], "|") {
+		return errNoPipes
+	}
+	f, err := os.Create(args[0])
+	if err != nil {
+		return err
+	}
+	s.out.Reset(f)
+	s.redirection, s.Style.Terminal = &redirection{file: f}, IsTerminal(f)
+	return nil
+}
+
+var errNoPipes = errors.New("the shell runs no other programs: use a pipe outside it")
+
+func (s *Shell) restoreOutput() error {
+	err := s.out.Flush()
+	if s.redirection != nil {
+		err = cmp.Or(err, s.redirection.file.Close())
+	}
+	s.out.Reset(s.stdout)
+	s.redirection, s.Style.Terminal = nil, IsTerminal(s.stdout)
+	return err
+}

@@ -1,0 +1,152 @@
+// Package shell is the SQL shell of the tvmsql command.
+package shell
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync/atomic"
+
+	"golang.org/x/term"
+
+	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/internal/render"
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+)
+
+// Shell holds one connection and the settings of a run.
+type Shell struct {
+	Style   render.Style
+	Bail    bool // stop at the first error
+	Echo    bool
+	Options []tvmsql.Option // for every database that it opens
+
+	stdin          io.Reader
+	stdout, stderr io.Writer
+	out            *bufio.Writer
+	redirection    *redirection
+
+	db        *sql.DB
+	conn      *sql.Conn
+	connector *sqldriver.Connector
+	forks     []string
+
+	interrupts     interrupts
+	interactive    atomic.Bool
+	headerChosen   bool
+	timer, changes bool
+	depth          int // of .read
+	status         int
+}
+
+// Stop is an error that ends the shell with a status, and has been reported already.
+type Stop struct{ Status int }
+
+func (s Stop) Error() string { return fmt.Sprintf("exit status %d", s.Status) }
+
+// New returns a shell with sqlite3's default settings, and no database yet.
+func New(stdin io.Reader, stdout, stderr io.Writer) *Shell {
+	return &Shell{
+		Style: render.Style{Mode: "list", Separator: "|", RowSeparator: "\n", Terminal: IsTerminal(stdout)},
+		stdin: stdin, stdout: stdout, stderr: stderr, out: bufio.NewWriterSize(stdout, 64<<10),
+	}
+}
+
+// IsTerminal reports whether a reader or a writer is a terminal.
+func IsTerminal(stream any) bool {
+	f, ok := stream.(*os.File)
+	return ok && term.IsTerminal(int(f.Fd()))
+}
+
+// SetHeader turns headers on or off, whatever modes are chosen later.
+func (s *Shell) SetHeader(on bool) { s.Style.Header, s.headerChosen = on, true }
+
+// Open replaces the database. If it fails, the old one stays.
+func (s *Shell) Open(ctx context.Context, dsn string, extra ...tvmsql.Option) error {
+	options := append([]tvmsql.Option{func(c *sqldriver.Config) { c.RawTimes = true }}, s.Options...)
+	connector, err := sqldriver.NewConnector(dsn, append(options, extra...)...)
+	if err != nil {
+		return err
+	}
+	db := sql.OpenDB(connector)
+	conn, err := db.Conn(ctx)
+	if err != nil {
+		return errors.Join(err, db.Close())
+	}
+	err = s.closeDatabase()
+	s.db, s.conn, s.connector = db, conn, connector
+	return err
+}
+
+func (s *Shell) closeDatabase() error {
+	if s.db == nil {
+		return nil
+	}
+	_ = s.conn.Close() // it may have died already
+	return s.db.Close()
+}
+
+// Close ends the output and the database. It returns the exit status.
+func (s *Shell) Close() int {
+	for _, name := range s.forks {
+		_ = tvmsql.DropFork(name) // the user may have dropped it
+	}
+	if err := errors.Join(s.restoreOutput(), s.closeDatabase()); err != nil {
+		s.Report(err)
+	}
+	return s.status
+}
+
+// Stats returns the counters of the database, if one is open.
+func (s *Shell) Stats() (tvmsql.Stats, error) {
+	if s.db == nil {
+		return tvmsql.Stats{}, errors.New("no database is open")
+	}
+	return tvmsql.ReadStats(s.db)
+}
+
+// Report prints an error, unless it is a [Stop], and sets the exit status.
+func (s *Shell) Report(err error) {
+	var stop Stop
+	if errors.As(err, &stop) {
+		s.status = cmp.Or(stop.Status, s.status)
+		return
+	}
+	s.status = 1
+	if errors.Is(err, context.Canceled) {
+		err, s.status = errors.New("interrupted"), 130
+	}
+	s.note("Error: %v", err)
+}
+
+// note prints a line on standard error, after the output so far.
+func (s *Shell) note(format string, args ...any) {
+	_ = s.out.Flush() // the next statement reports a failure
+	fmt.Fprintln(s.stderr, render.Visible(fmt.Sprintf(format, args...)))
+}
+
+func (s *Shell) printf(format string, args ...any) {
+	text := fmt.Sprintf(format, args...)
+	if s.Style.Terminal {
+		text = render.Visible(text)
+	}
+	_, _ = s.out.WriteString(text) // Flush reports a failure
+}
+
+// revive replaces a connection whose guest has trapped. Committed data is still there.
+func (s *Shell) revive(ctx context.Context) error {
+	if s.conn.PingContext(ctx) == nil {
+		return nil
+	}
+	_ = s.conn.Close()
+	conn, err := s.db.Conn(ctx)
+	if err == nil {
+		s.conn = conn
+	}
+	return err
+}

@@ -1,0 +1,161 @@
+package shell
+
+import (
+	"cmp"
+	"context"
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/mattn/go-runewidth"
+
+	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/internal/render"
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/internal/sqltext"
+)
+
+// place is where input came from. With no line, errors do not mention it.
+type place struct {
+	file string
+	line int
+}
+
+func (p place) wrap(err error, linesDown int) error {
+	switch {
+	case p.line == 0:
+		return err
+	case p.file == "":
+		return fmt.Errorf("line %d: %w", p.line+linesDown, err)
+	}
+	return fmt.Errorf("%s, line %d: %w", p.file, p.line+linesDown, err)
+}
+
+// Execute runs SQL or a dot-command, and stops at the first error.
+func (s *Shell) Execute(ctx context.Context, input string) error {
+	return s.execute(ctx, input, place{})
+}
+
+func (s *Shell) execute(ctx context.Context, input string, at place) error {
+	if s.Echo {
+		s.printf("%s\n", strings.TrimRight(input, "\r\n"))
+	}
+	once := s.redirection != nil && s.redirection.once
+	err := s.Interruptible(ctx, func(ctx context.Context) error {
+		if !strings.HasPrefix(input, ".") {
+			return s.statements(ctx, input, at)
+		}
+		if err := s.command(ctx, input); err != nil {
+			return at.wrap(err, 0)
+		}
+		return nil
+	})
+	if err != nil {
+		err = errors.Join(err, s.revive(ctx))
+	}
+	if failed := s.out.Flush(); failed != nil && s.redirection == nil {
+		s.Report(fmt.Errorf("writing the output: %w", failed))
+		s.out.Reset(s.stdout)
+		return Stop{1}
+	} else if failed != nil || once && s.redirection != nil && s.redirection.once {
+		err = cmp.Or(s.restoreOutput(), err)
+	}
+	return err
+}
+
+func (s *Shell) statements(ctx context.Context, input string, at place) error {
+	start := time.Now()
+	for statement := range sqltext.Split(input) {
+		if err := s.print(ctx, statement.Text); err != nil {
+			offset := statement.Offset
+			if e := (*tvmsql.Error)(nil); errors.As(err, &e) && e.Offset >= 0 && e.Offset <= len(statement.Text) {
+				offset += e.Offset
+				err = fmt.Errorf("%w\n%s", err, excerpt(input, offset))
+			}
+			return at.wrap(err, strings.Count(input[:offset], "\n"))
+		}
+	}
+	if s.timer {
+		s.printf("Run Time: real %.3f\n", time.Since(start).Seconds())
+	}
+	if !s.changes {
+		return nil
+	}
+	return sqldriver.With(s.conn, func(c *sqldriver.Conn) error {
+		last, total, _ := c.Engine().Changes()
+		s.printf("changes: %d   total_changes: %d\n", last, total)
+		return nil
+	})
+}
+
+// excerpt shows the line of sql that holds offset, and points at the place.
+func excerpt(sql string, offset int) string {
+	const reach = 50
+	before := sql[strings.LastIndexByte(sql[:offset], '\n')+1 : offset]
+	after, _, _ := strings.Cut(sql[offset:], "\n")
+	clean := func(part string) string {
+		return render.Visible(strings.NewReplacer("\t", " ", "\r", "").Replace(strings.ToValidUTF8(part, "")))
+	}
+	before, after = clean(before[max(0, len(before)-reach):]), clean(after[:min(len(after), reach)])
+	return fmt.Sprintf("  %s%s\n  %s^--- error here", before, after, strings.Repeat(" ", runewidth.StringWidth(before)))
+}
+
+func (s *Shell) print(ctx context.Context, sql string) error {
+	var result render.Result
+	err := s.each(ctx, sql, nil, func(columns []string, row []driver.Value) error {
+		if result == nil {
+			result = render.New(s.out, s.Style, columns)
+		}
+		if result.Row(row); s.Style.Terminal {
+			return s.out.Flush()
+		}
+		_, err := s.out.Write(nil) // a failure stays in the writer
+		return err
+	})
+	if result != nil {
+		result.End()
+	}
+	return err
+}
+
+// each shows a query's rows to visit, straight from the driver. Visit must not use the connection.
+func (s *Shell) each(ctx context.Context, sql string, args []any, visit func(columns []string, row []driver.Value) error) error {
+	named := make([]driver.NamedValue, len(args))
+	for i, arg := range args {
+		named[i] = driver.NamedValue{Ordinal: i + 1, Value: arg}
+	}
+	return sqldriver.With(s.conn, func(c *sqldriver.Conn) error {
+		rows, err := c.QueryContext(ctx, sql, named)
+		if err != nil {
+			return err
+		}
+		columns := rows.Columns()
+		for row := make([]driver.Value, len(columns)); err == nil; {
+			if err = rows.Next(row); err == nil {
+				err = visit(columns, row)
+			}
+		}
+		if closed := rows.Close(); err == io.EOF { //nolint:errorlint // Next returns it bare
+			return closed
+		}
+		return err
+	})
+}
+
+// list returns a small result, as text.
+func (s *Shell) list(ctx context.Context, sql string, args ...any) (rows [][]string, err error) {
+	err = s.each(ctx, sql, args, func(_ []string, row []driver.Value) error {
+		texts := make([]string, len(row))
+		for i, value := range row {
+			if value != nil {
+				texts[i] = fmt.Sprint(value)
+			}
+		}
+		rows = append(rows, texts)
+		return nil
+	})
+	return rows, err
+}

@@ -1,0 +1,92 @@
+package shell
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/peterh/liner"
+
+	"github.com/tvmsql/tvmsql/internal/sqltext"
+)
+
+// Interact reads from the terminal until the user leaves. Errors there do not change the exit status.
+func (s *Shell) Interact(ctx context.Context, banner string) error {
+	cooked, err := liner.TerminalMode()
+	if err != nil {
+		return s.Script(ctx)
+	}
+	editor := liner.NewLiner()
+	defer editor.Close()
+	raw, err := liner.TerminalMode()
+	if err != nil {
+		return err
+	}
+	editor.SetCtrlCAborts(true)
+	editor.SetMultiLineMode(true)
+	editor.SetTabCompletionStyle(liner.TabPrints)
+	editor.SetWordCompleter(func(line string, at int) (string, []string, string) { return s.complete(ctx, line, at) })
+	defer keepHistory(editor)()
+	s.interactive.Store(true)
+	s.note("%s", banner)
+
+	for g := new(gatherer); ; {
+		prompt := "tvmsql> "
+		if g.pending() {
+			prompt = "   ...> "
+		}
+		_ = raw.ApplyMode() // the prompt reports a terminal that is gone
+		line, err := editor.Prompt(prompt)
+		if errors.Is(err, liner.ErrNotTerminalOutput) {
+			return errors.Join(cooked.ApplyMode(), s.Script(ctx))
+		}
+		switch {
+		case errors.Is(err, liner.ErrPromptAborted):
+			g.take()
+		case errors.Is(err, io.EOF):
+			s.note("")
+			return nil
+		case err != nil:
+			return err
+		case g.add(line):
+			input := g.take()
+			editor.AppendHistory(oneLine(input))
+			_ = cooked.ApplyMode()
+			if err := s.Execute(ctx, input); errors.As(err, new(Stop)) {
+				return err
+			} else if err != nil {
+				s.Report(err)
+			}
+			s.status = 0
+		}
+	}
+}
+
+// oneLine joins a statement's lines for the history, and leaves out its comments.
+func oneLine(input string) string {
+	if strings.HasPrefix(input, ".") {
+		return input
+	}
+	return sqltext.OneLine(input)
+}
+
+// keepHistory loads the history, and returns a function that saves it. Neither may stop the shell.
+func keepHistory(editor *liner.State) (save func()) {
+	path, chosen := os.LookupEnv("TVMSQL_HISTORY")
+	if home, err := os.UserHomeDir(); !chosen && err == nil {
+		path = filepath.Join(home, ".tvmsql_history")
+	}
+	if f, err := os.Open(path); err == nil {
+		_, _ = editor.ReadHistory(f)
+		_ = f.Close()
+	}
+	return func() {
+		if f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err == nil {
+			_, _ = editor.WriteHistory(f)
+			_ = f.Close()
+		}
+	}
+}
