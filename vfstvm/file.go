@@ -14,6 +14,7 @@ type databaseFile struct {
 	db      *Database
 	view    *version // from the shared lock on
 	writing bool     // from the reserved lock on: reads and writes go to the region
+	cramped bool     // the budget was mostly used when writing began
 	changed bool     // the region differs from view
 }
 
@@ -93,7 +94,8 @@ func (f *databaseFile) Lock(level vfs.LockLevel) error {
 	case f.view != f.db.committed:
 		return sqlerr.BusySnapshot
 	}
-	f.db.writer, f.writing = f, true
+	stats := f.db.region.Directory().Stats()
+	f.db.writer, f.writing, f.cramped = f, true, stats.ResidentBytes > stats.BudgetBytes/4*3
 	return nil
 }
 
@@ -139,8 +141,12 @@ func (f *databaseFile) CommitPhaseTwo() error {
 }
 
 // DeviceCharacteristics claims atomic batches, so that a transaction that fits
-// SQLite's cache makes no journal at all.
+// SQLite's cache makes no journal at all. One that outgrows it hands over its journal
+// so far in pieces from which no page can be left out, so not when room is short.
 func (f *databaseFile) DeviceCharacteristics() vfs.DeviceCharacteristic {
+	if f.cramped {
+		return f.volatile.DeviceCharacteristics()
+	}
 	return f.volatile.DeviceCharacteristics() | vfs.IOCAP_BATCH_ATOMIC
 }
 

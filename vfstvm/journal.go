@@ -97,7 +97,7 @@ func (j *journal) WriteAt(p []byte, off int64) (int, error) {
 	i, cut := j.locate(off)
 	if i < len(j.gaps) && off+int64(len(p)) > j.gaps[i].off {
 		// Within a transaction SQLite only appends pages, so the rest is from an earlier one.
-		if err := j.Truncate(min(off, j.gaps[i].off)); err != nil {
+		if err := j.Truncate(off); err != nil {
 			return 0, err
 		}
 	}
@@ -125,14 +125,19 @@ func (j *journal) committed(p []byte) bool {
 	return err == nil && bytes.Equal(p, j.page)
 }
 
-// Truncate cuts out whole any page that size falls within, which leaves zeros there.
 func (j *journal) Truncate(size int64) error {
 	i, cut := j.locate(size)
-	if i < len(j.gaps) {
-		if err := j.Region.Truncate(min(size, j.gaps[i].off) - cut); err != nil {
+	var part []byte // of a page that size falls within
+	if i < len(j.gaps) && j.gaps[i].off < size {
+		part = make([]byte, size-j.gaps[i].off)
+		if _, err := j.ReadAt(part, j.gaps[i].off); err != nil {
 			return err
 		}
 	}
 	j.dropGaps(i)
-	return j.Region.Truncate(size - cut)
+	if err := j.Region.Truncate(size - cut); err != nil {
+		return err
+	}
+	_, err := j.Region.WriteAt(part, size-cut-int64(len(part)))
+	return err
 }

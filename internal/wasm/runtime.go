@@ -6,9 +6,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 
 	"github.com/tetratelabs/wazero"
+	"github.com/tetratelabs/wazero/experimental"
 
 	"github.com/tvmsql/tvmsql/host"
 )
@@ -58,7 +60,7 @@ func compile(stock []byte, root string) (*program, error) {
 }
 
 func compileWith(config wazero.RuntimeConfig, linkable []byte, l layout) (p *program, err error) {
-	ctx := context.Background()
+	ctx := experimental.WithCompilationWorkers(context.Background(), runtime.GOMAXPROCS(0))
 	p = &program{runtime: wazero.NewRuntimeWithConfig(ctx, config), layout: l}
 	if p.stock, err = p.runtime.CompileModule(ctx, linkable); err == nil {
 		p.side, err = p.runtime.CompileModule(ctx, sideModule)
