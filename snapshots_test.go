@@ -153,3 +153,15 @@ func TestSaveWhileWriting(t *testing.T) {
 		t.Fatalf("saving left %v", left)
 	}
 }
+
+// None of these commits needs to change the first page: see header.IsVersionCheck.
+func TestConnectionsSeeEachOthersSmallCommits(t *testing.T) {
+	db := Open(t, ":memory:")
+	a, b := Conn(t, db), Conn(t, db)
+	Exec(t, a, "CREATE TABLE t AS SELECT 10 AS n")
+	for range 5 {
+		Exec(t, a, "UPDATE t SET n = n + 1")
+		Exec(t, b, "UPDATE t SET n = n + 1")
+	}
+	Want(t, a, "20", "SELECT n FROM t")
+}

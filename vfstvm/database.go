@@ -38,7 +38,8 @@ type Database struct {
 // version is a committed state, shared by the readers that began while it was the latest.
 type version struct {
 	*tvm.Snapshot
-	users atomic.Int32
+	serial uint64
+	users  atomic.Int32
 }
 
 func newVersion(r *tvm.Region) (*version, error) {

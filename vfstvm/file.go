@@ -5,6 +5,7 @@ import (
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
+	"github.com/tvmsql/tvmsql/internal/header"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
 )
 
@@ -14,6 +15,7 @@ type databaseFile struct {
 	db      *Database
 	view    *version // from the shared lock on
 	writing bool     // from the reserved lock on: reads and writes go to the region
+	cached  uint64   // the version that SQLite's cache holds
 	cramped bool     // the budget was mostly used when writing began
 	changed bool     // the region differs from view
 }
@@ -36,7 +38,12 @@ func (f *databaseFile) ReadAt(p []byte, off int64) (int, error) {
 		return f.db.region.ReadAt(p, off)
 	}
 	if f.view != nil {
-		return f.view.ReadAt(p, off)
+		n, err := f.view.ReadAt(p, off)
+		if header.IsVersionCheck(p, off) && f.cached != f.view.serial {
+			f.cached = f.view.serial
+			header.Invalidate(p)
+		}
+		return n, err
 	}
 	v := f.db.latest()
 	defer v.leave()
@@ -55,18 +62,14 @@ func (f *databaseFile) Size() (int64, error) {
 	return v.Size(), nil
 }
 
-// walFlags is where the header says that a database uses a write-ahead log:
-// https://sqlite.org/fileformat.html#file_format_version_numbers
-const walFlags = 18
-
 func (f *databaseFile) WriteAt(p []byte, off int64) (int, error) {
 	if !f.writing {
 		return 0, errUnlocked
 	}
 	f.changed = true
 	n, err := f.db.region.WriteAt(p, off)
-	if err == nil && off == 0 && n > walFlags && p[walFlags] == 2 { // a copy of such a database is arriving
-		_, err = f.db.region.WriteAt([]byte{1, 1}, walFlags)
+	if err == nil && header.AsksForWAL(p, off) { // a copy of such a database is arriving
+		_, err = f.db.region.WriteAt(header.NoWAL, header.JournalKind)
 	}
 	return n, err
 }
@@ -131,6 +134,7 @@ func (f *databaseFile) CommitPhaseTwo() error {
 	}
 	v.users.Add(1)
 	old := f.view
+	v.serial, f.cached = old.serial+1, old.serial+1
 	f.db.mu.Lock()
 	f.db.committed = v
 	f.db.mu.Unlock()

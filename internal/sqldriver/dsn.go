@@ -56,7 +56,7 @@ func ParseDSN(dsn string) (Config, error) {
 func splitDSN(dsn string) (name, query string, err error) {
 	rest, isURI := strings.CutPrefix(dsn, "file:")
 	name, query, _ = strings.Cut(rest, "?")
-	if !isURI && !strings.Contains(query, "=") {
+	if !isURI && query != "" && !strings.Contains(query, "=") {
 		name, query = dsn, ""
 	}
 	if authority, ok := strings.CutPrefix(name, "//"); ok && isURI {

@@ -1,0 +1,84 @@
+package tvmsql_test
+
+import (
+	"database/sql"
+	"net/url"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/tvmsql/tvmsql"
+	. "github.com/tvmsql/tvmsql/internal/dbtest"
+	"github.com/tvmsql/tvmsql/internal/testenv"
+)
+
+func TestSettings(t *testing.T) {
+	const settings = "SELECT * FROM pragma_busy_timeout, pragma_journal_mode, pragma_foreign_keys, pragma_synchronous, pragma_trusted_schema"
+	for query, want := range map[string]string{
+		"":                   "60000|delete|0|2|1",
+		"?_journal_mode=WAL": "60000|wal|0|2|1",
+		"?_busy_timeout=5&_journal_mode=truncate&_foreign_keys=true&_synchronous=NORMAL":  "5|truncate|1|1|1",
+		"?_pragma=busy_timeout(7)&_pragma=journal_mode%28wal%29&_pragma=synchronous(off)": "7|wal|0|0|1",
+	} {
+		Want(t, Open(t, "file:"+Path(t)+query), want, settings)
+	}
+	Want(t, Open(t, ":memory:"), "text", `SELECT "text"`)
+}
+
+func TestBadDSNs(t *testing.T) {
+	for dsn, want := range map[string]string{
+		"a.db?_jornal=wal": "_journal_mode", "a.db?_journal_mode=fast": "fast", "a.db?_busy_timeout=-1": "milliseconds",
+		"a.db?_txlock=x": "immediate", "a.db?mode=write": "rwc", "a.db?vfs=other": "other", "file://host/a.db": "host",
+		"a.db?_pragma=x(1);DROP TABLE t": "one pragma", "file:a%00b": "NUL", ":memory:?_engine=gpu": "gpu", ":memory:?_memory=lots": "lots",
+	} {
+		_, err := sql.Open("tvmsql", dsn)
+		WantError(t, err, nil, want)
+	}
+}
+
+func TestPathsAreTakenAsWritten(t *testing.T) {
+	for _, name := range []string{"a b.db", "100%.db", "%41.db", "#1.db", "данные数据.db", "a+b&c.db", "what?.db", ":0:"} {
+		dir := t.TempDir()
+		t.Chdir(dir)
+		Exec(t, Open(t, name), "CREATE TABLE t(x)")
+		Exec(t, Open(t, "file:"+url.PathEscape(name)+"?mode=rw"), "INSERT INTO t VALUES (1)")
+		Want(t, Open(t, (&url.URL{Scheme: "file", Path: filepath.Join(dir, name), RawQuery: "mode=ro"}).String()), "1", "SELECT x FROM t")
+		if files, _ := os.ReadDir(dir); len(files) != 1 || files[0].Name() != name {
+			t.Errorf("%q made %v", name, files)
+		}
+	}
+}
+
+func TestMemoryLivesAsLongAsItsDB(t *testing.T) {
+	for dsn, shared := range map[string]bool{
+		":memory:": false, "": false, "file::memory:": false, "file:x?mode=memory": false,
+		"file:x?vfs=tvm-mem": true, "file:x?mode=memory&cache=shared": true,
+	} {
+		open := func() *sql.DB {
+			db, err := sql.Open("tvmsql", dsn)
+			testenv.Must(t, err)
+			db.SetMaxIdleConns(0)
+			return db
+		}
+		a, b := open(), open()
+		Exec(t, a, "CREATE TABLE t(x)")
+		Want(t, a, "t", "SELECT name FROM sqlite_schema")
+		if sees := Query(t, b, "SELECT name FROM sqlite_schema") == "t"; sees != shared {
+			t.Errorf("%q: shared is %v", dsn, sees)
+		}
+		testenv.Must(t, a.Close())
+		testenv.Must(t, b.Close())
+		c := open()
+		Want(t, c, "", "SELECT name FROM sqlite_schema")
+		testenv.Must(t, c.Close())
+	}
+}
+
+func TestAttachFromMemoryGoesToDisk(t *testing.T) {
+	conn, attached, copied := Conn(t, Open(t, ":memory:")), Path(t), Path(t)
+	Exec(t, conn, `ATTACH ? AS disk; BEGIN; CREATE TABLE t AS SELECT 1; CREATE TABLE disk.u AS SELECT 2; COMMIT; VACUUM INTO ?`, attached, copied)
+	Want(t, Open(t, attached), "2", "SELECT * FROM u")
+	readOnly := Open(t, "file:"+copied+"?mode=ro")
+	Want(t, readOnly, "1", "SELECT * FROM t")
+	Fails(t, readOnly, "DELETE FROM t", tvmsql.ErrReadOnly)
+}

@@ -1,0 +1,31 @@
+// Package header is what a VFS needs to know of a database's first bytes:
+// https://sqlite.org/fileformat.html#the_database_header
+package header
+
+// JournalKind is the offset of the two bytes that choose between a rollback journal and a log.
+const JournalKind = 18
+
+// NoWAL is those bytes for a rollback journal.
+var NoWAL = []byte{1, 1}
+
+// AsksForWAL reports whether writing p at off would mark the database as one with a log.
+func AsksForWAL(p []byte, off int64) bool {
+	return off == 0 && len(p) > JournalKind+1 && p[JournalKind] == 2
+}
+
+// IsVersionCheck reports whether a read is the one by which SQLite, as a transaction
+// begins, learns from the change counter whether its cache is still good.
+//
+// A VFS with atomic batches cannot leave that to the counter. A SQLite built with
+// both SQLITE_ENABLE_ATOMIC_WRITE and SQLITE_ENABLE_BATCH_ATOMIC_WRITE, as the stock
+// wasm one is, does not advance it in a batch. Another connection would go on with
+// stale pages, and overwrite the commit.
+func IsVersionCheck(p []byte, off int64) bool { return off == 24 && len(p) == 16 }
+
+// Invalidate changes the answer to that read so that SQLite drops its cache.
+// SQLite only compares these bytes, and reads the true ones with the first page.
+func Invalidate(p []byte) {
+	for i := range p {
+		p[i] = ^p[i]
+	}
+}
