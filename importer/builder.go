@@ -34,6 +34,8 @@ type builder struct {
 	report  Report
 
 	commas      bool // some column has decimal commas
+	spaced      bool // a space follows each delimiter
+	line        int  // of the row being added
 	scratch     []byte
 	batch       *batch
 	full, empty chan *batch
@@ -113,14 +115,26 @@ func (b *builder) value(c *column, n number, text []byte) error {
 	case n.kind == isLookalike && c.numeric:
 		return fmt.Errorf("the table's %s column %q would change %.40q: import into a new table, or allow it with --no-infer", c.declared, c.name, text)
 	default:
+		if c.stray.Line == 0 && !c.asText && !isPlaceholder(text) {
+			c.stray = Stray{c.name, b.line, strings.ToValidUTF8(string(text[:min(len(text), 40)]), "")}
+		}
 		b.batch.Values = engine.AppendText(b.batch.Values, text)
 	}
 	return nil
 }
 
-func (b *builder) endRow(line int) error {
+func (b *builder) summary() Report {
+	for _, c := range b.columns {
+		if c.stray.Line != 0 && c.seen&(isInteger|isReal) != 0 {
+			b.report.Strays = append(b.report.Strays, c.stray)
+		}
+	}
+	return b.report
+}
+
+func (b *builder) endRow() error {
 	b.report.Rows++
-	b.batch.lines = append(b.batch.lines, line)
+	b.batch.lines = append(b.batch.lines, b.line)
 	if b.batch.EndRow(); b.batch.Full() {
 		return b.send()
 	}

@@ -10,8 +10,9 @@ import (
 type column struct {
 	name     string
 	seen     kind
-	asText   bool // every field is stored as written
-	mark     byte // the decimal mark, or 0 while it could be either
+	asText   bool  // every field is stored as written
+	mark     byte  // the decimal mark, or 0 while it could be either
+	stray    Stray // its first text
 	declared string
 	numeric  bool // it exists, and SQLite would turn a lookalike into a number
 }

@@ -59,6 +59,7 @@ func (b *builder) start(line int, first [][]byte, l layout) error {
 			break
 		}
 	}
+	b.spaced = !b.NoInference && l.spaced()
 	data := l.rows
 	if !b.NoHeader {
 		b.report.HeaderLine, data = line, data[min(1, len(data)):]
@@ -102,10 +103,14 @@ func (b *builder) row(line int, fields [][]byte) error {
 		}
 		return b.badRow(line, err)
 	}
+	b.line = line
 	for i := range b.columns {
+		if b.spaced && i > 0 {
+			fields[i] = bytes.TrimPrefix(fields[i], []byte(" "))
+		}
 		if err := b.field(&b.columns[i], fields[i]); err != nil {
 			return atLine(line, err)
 		}
 	}
-	return b.endRow(line)
+	return b.endRow()
 }

@@ -51,6 +51,16 @@ type Report struct {
 	FirstBadLine int
 	// HeaderLine is where the column names were found, or 0.
 	HeaderLine int
+	// Strays holds the first text in each column of numbers. It is stored as
+	// written, and arithmetic will not read it as its writer meant.
+	Strays []Stray
+}
+
+// Stray is text in a column of numbers.
+type Stray struct {
+	Column string
+	Line   int
+	Text   string // at most its first 40 bytes
 }
 
 // TableName returns a file's name without its folder and its extensions.
@@ -119,7 +129,7 @@ func (t *target) load(ctx context.Context, r io.Reader, o Options) (Report, erro
 				if err := <-parsed; err != nil {
 					return Report{}, err
 				}
-				return b.report, t.finish(ctx, b.columns)
+				return b.summary(), t.finish(ctx, b.columns)
 			}
 			if err := t.insert(ctx, next); err != nil {
 				return Report{}, err

@@ -79,13 +79,14 @@ func (j *jsonRows) read(s *splitter, wholeLine bool) error {
 	if err := json.Compact(&j.compact, record); err != nil {
 		return j.badRow(line, fmt.Errorf("the JSON is malformed: %w", err))
 	}
+	j.line = line
 	if err := j.row(j.compact.Bytes()); err != nil {
 		return atLine(line, err)
 	}
 	if len(j.columns) == 0 {
 		return nil
 	}
-	return j.endRow(line)
+	return j.endRow()
 }
 
 // row takes valid JSON with no space in it.

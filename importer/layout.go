@@ -161,3 +161,18 @@ func (l layout) header() int {
 	}
 	return 0
 }
+
+// spaced reports whether the file is written "a, b, c": so in its first row, and mostly so below.
+func (l layout) spaced() bool {
+	lead := 0
+	for i, row := range l.rows {
+		for _, field := range row.fields[1:] {
+			if bytes.HasPrefix(field, []byte(" ")) {
+				lead += min(i, 1)
+			} else if lead--; i == 0 {
+				return false
+			}
+		}
+	}
+	return lead > 0
+}

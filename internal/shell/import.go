@@ -89,6 +89,9 @@ func (s *Shell) Import(ctx context.Context, specs []string, options importer.Opt
 		if report.HeaderLine > 1 && options.HeaderLine == 0 {
 			s.note("%s: took line %d as the header (--header-line chooses another)", path, report.HeaderLine)
 		}
+		for _, stray := range report.Strays {
+			s.note("%s: column %q holds numbers, and text such as %q on line %d, which is kept as written", path, stray.Column, stray.Text, stray.Line)
+		}
 		if report.BadRows > 0 {
 			s.note("%s: skipped %d bad rows, the first at line %d", path, report.BadRows, report.FirstBadLine)
 		}

@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// missing skips a test that lacks something from outside, or fails it in CI.
-func missing(t testing.TB, format string, args ...any) {
+// Missing skips a test that lacks something from outside, or fails it in CI.
+func Missing(t testing.TB, format string, args ...any) {
 	t.Helper()
 	if os.Getenv("CI") != "" {
 		t.Fatalf("CI must provide this: "+format, args...)
@@ -25,7 +25,7 @@ func Tool(t testing.TB, name string) string {
 	t.Helper()
 	path, err := exec.LookPath(name)
 	if err != nil {
-		missing(t, "%s is not installed", name)
+		Missing(t, "%s is not installed", name)
 	}
 	return path
 }
@@ -35,7 +35,7 @@ func Corpus(t testing.TB, elem ...string) string {
 	t.Helper()
 	root := os.Getenv("TVMSQL_CORPUS")
 	if root == "" {
-		missing(t, "TVMSQL_CORPUS does not name the folder of outside test data")
+		Missing(t, "TVMSQL_CORPUS does not name the folder of outside test data")
 	}
 	return filepath.Join(append([]string{root}, elem...)...)
 }

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/tvmsql/tvmsql/internal/dbtest"
+	"github.com/tvmsql/tvmsql/internal/testenv"
+)
+
+var machineModes = []string{"list", "csv", "tabs", "json", "line", "quote", "html"}
+
+// sameAsSQLite needs the release whose output we follow: later ones print reals and control characters otherwise.
+func sameAsSQLite(t *testing.T, args ...string) {
+	t.Helper()
+	if version := dbtest.SQLite(t, "-version"); !strings.HasPrefix(version, "3.40.") {
+		testenv.Missing(t, "sqlite3 is not release 3.40, but %.7s", version)
+	}
+	got, want := strings.Split(strings.TrimSuffix(output(t, args...), "\n"), "\n"), strings.Split(dbtest.SQLite(t, args...), "\n")
+	for i := range max(len(got), len(want)) {
+		if i >= len(got) || i >= len(want) || got[i] != want[i] {
+			t.Fatalf("%.100q, line %d:\ngot  %.200q\nwant %.200q", args, i+1, got[min(i, len(got)-1)], want[min(i, len(want)-1)])
+		}
+	}
+}
+
+func TestModesOnChinook(t *testing.T) {
+	chinook := testenv.Corpus(t, "chinook", "chinook.sqlite")
+	var queries []string
+	for table := range strings.Lines(dbtest.SQLite(t, "-readonly", chinook, "select name from sqlite_schema where type = 'table'")) {
+		queries = append(queries, "select * from "+table)
+	}
+	for _, mode := range machineModes {
+		sameAsSQLite(t, append([]string{"-readonly", "-header", "-" + mode, chinook}, queries...)...)
+		sameAsSQLite(t, append([]string{"-readonly", chinook, ".mode " + mode, ".nullvalue NULL"}, queries...)...)
+	}
+	sameAsSQLite(t, "-readonly", chinook, ".tables", ".indexes")
+}
+
+func TestModesOnAwkwardValues(t *testing.T) {
+	const values = `select 1.0 "a b", 1e20 "é", 1e999, -1e999, null, x'41ff0042', x'', 'a' || char(0) || 'b', '', 'é''"<&,|' || char(10, 13, 9, 127, 1),
+		-0.0, 1e15, 1e14, 0.0001, 0.00001, 1234567890123455.0, -9223372036854775808`
+	for _, mode := range machineModes {
+		sameAsSQLite(t, "-header", "-"+mode, "-separator", ";", ":memory:", values+" union all "+values, "select 1 where 0")
+	}
+}
+
+func TestRealsPrintAsInSQLite(t *testing.T) {
+	path, random := dbtest.Path(t), rand.New(rand.NewPCG(5, 5))
+	conn := dbtest.Conn(t, dbtest.Open(t, path))
+	dbtest.Exec(t, conn, "begin; create table t(a, b, c, d)")
+	for range dbtest.Scale(5000) {
+		dbtest.Exec(t, conn, "insert into t values (?, ?, ?, ?)", math.Float64frombits(random.Uint64()), random.NormFloat64(),
+			float64(random.IntN(1e6))/100, float64(random.Int64N(1e16)))
+	}
+	dbtest.Exec(t, conn, "commit")
+	sameAsSQLite(t, path, "select * from t")
+	sameAsSQLite(t, "-quote", path, "select * from t")
+}
+
+func TestDumpReloadsInSQLite(t *testing.T) {
+	awkward := dbtest.Path(t)
+	dbtest.SQLite(t, awkward, `create table "order"(id integer primary key autoincrement, "a""b", twice as (id * 2));
+		insert into "order"("a""b") values (0.1), (1e999), (x'00ff'), ('a' || char(13, 10) || '.quit'), (null), (cast(x'610062' as text)), (9);
+		delete from "order" where "a""b" = 9; create view v as select * from "order"; create index i on "order"(twice);
+		create trigger r instead of insert on v begin select 1; end; create virtual table f using fts5(body); insert into f values ('hello'); analyze`)
+	reloads := func(t *testing.T, path string, checks ...string) {
+		script, reloaded := write(t, "dump.sql", output(t, "-readonly", path, ".dump")), filepath.Join(t.TempDir(), "b.db")
+		dbtest.SQLite(t, "-bail", reloaded, ".read "+script)
+		checks = append(checks, ".sha3sum", "select type, name, sql from sqlite_schema order by 2")
+		if got, want := dbtest.SQLite(t, append([]string{reloaded}, checks...)...), dbtest.SQLite(t, append([]string{"-readonly", path}, checks...)...); got != want {
+			t.Errorf("got %s\nwant %s", got, want)
+		}
+	}
+	reloads(t, awkward, "select * from f('hello')", "select * from sqlite_sequence")
+	t.Run("chinook", func(t *testing.T) { reloads(t, testenv.Corpus(t, "chinook", "chinook.sqlite")) })
+}
+
+func TestDotImportMeansWhatItDoesInSQLite(t *testing.T) {
+	file := write(t, "a.csv", "\ufeffid,name,name\r\n007,\"a,\"\"b\"\"\n\",\r\n2,x,y\n")
+	sameAsSQLite(t, "-quote", ":memory:", "create table old(a integer, b, c)", ".import --csv --skip 1 "+file+" old", "select * from old")
+	runWith(t, "", "-csv", "-header", ":memory:", fmt.Sprintf(".import --schema temp %s t", file), "select * from temp.t").
+		want(t, 0, "id,name_2,name_3\n007,\"a,\"\"b\"\"\n\",\"\"\n2,x,y\n")
+	runWith(t, "", ":memory:", "create table t(a unique, b)", ".import "+write(t, "b.txt", "1|a\n1|b\n2\n3|c|d\n")+" t", "select * from t").
+		want(t, 1, "1|a\n2|\n3|c\n", "line 2: INSERT failed", "line 3: expected 2 columns but found 1", "line 4")
+}
