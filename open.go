@@ -6,6 +6,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/tvm"
+	"github.com/tvmsql/tvmsql/vfskv"
 )
 
 func init() { sql.Register("tvmsql", sqldriver.Driver{}) }
@@ -48,4 +49,9 @@ func WithDirectory(dir *tvm.Directory) Option {
 // $TVM_ENGINE, or else "wasm".
 func WithEngine(name string) Option {
 	return func(c *sqldriver.Config) { c.EngineName = name }
+}
+
+// WithStore keeps the database in a key-value store, under the name that the DSN gives.
+func WithStore(store *vfskv.VFS) Option {
+	return func(c *sqldriver.Config) { c.Store = store }
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/tvm"
+	"github.com/tvmsql/tvmsql/vfskv"
 )
 
 // Stats is a snapshot of a database's counters. Each is counted, never estimated.
@@ -29,8 +30,10 @@ type Stats struct {
 
 	// FileReads counts the reads that reached a main database file, wherever it is.
 	FileReads int64 `json:"file_reads"`
-	// KVCalls counts round trips to key-value stores.
+	// KVCalls counts round trips to key-value stores: those of KV, and ExternalCalls.
 	KVCalls int64 `json:"kv_calls"`
+	// KV covers all the databases of the [WithStore] VFS, if there is one.
+	KV *vfskv.Stats `json:"kv,omitempty"`
 }
 
 // ReadStats returns the counters of a database that this driver opened. It may be
@@ -41,10 +44,15 @@ func ReadStats(db *sql.DB) (Stats, error) {
 		return Stats{}, err
 	}
 	u := c.Engine().Usage()
-	return Stats{
+	s := Stats{
 		Engine: c.Engine().Name(), Stats: c.Directory().Stats(),
 		LinearMemoryBytes: u.LinearMemoryBytes, PcacheEvictions: u.PcacheEvictions, PcacheColdHits: u.PcacheColdHits,
 		Mallocs: u.Mallocs, Reallocs: u.Reallocs, Frees: u.Frees, HeapLiveBytes: u.HeapLiveBytes, HeapPeakBytes: u.HeapPeakBytes,
 		FileReads: c.FileReads(),
-	}, nil
+	}
+	if s.KVCalls = s.ExternalCalls; c.Store() != nil {
+		kv := c.Store().Stats()
+		s.KV, s.KVCalls = &kv, s.KVCalls+kv.RoundTrips
+	}
+	return s, nil
 }

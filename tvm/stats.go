@@ -41,6 +41,8 @@ type Stats struct {
 	ReadAheads int64 `json:"read_aheads"`
 	// Demotions counts moves out of the hot tier and out of the warm tier.
 	Demotions int64 `json:"demotions"`
+	// ExternalCalls is the count of an [External] that has a method RoundTrips() int64.
+	ExternalCalls int64 `json:"external_calls"`
 	// Stalled is the time that callers spent on faults and on making room.
 	Stalled time.Duration `json:"stalled_ns"`
 }
@@ -76,6 +78,9 @@ func (d *Directory) Stats() Stats {
 		ReadAheads: c.readAheads.Load(),
 		Demotions:  c.demotions.Load(),
 		Stalled:    time.Duration(c.stalled.Load()),
+	}
+	if counter, ok := d.external.store.(interface{ RoundTrips() int64 }); ok {
+		s.ExternalCalls = counter.RoundTrips()
 	}
 	if stored := s.WarmBytes + s.ColdBytes + s.ExternalBytes; stored > 0 {
 		s.CompressionRatio = float64((d.warm.blocks.Load()+c.farBlocks.Load())*BlockSize) / float64(stored)

@@ -45,7 +45,11 @@ func capacityCommand() *cobra.Command {
 		if err != nil || bytes < capacity.MinSize {
 			return fmt.Errorf("--size takes a size of at least %d bytes, such as 5GiB", capacity.MinSize)
 		}
-		return runProofs(c.Context(), capacity.All(bytes), names, proof.Settings{Tiers: storage.tiers, Options: storage.options})
+		tiers, options, done, err := storage.open(c.Context())
+		if err == nil {
+			err = runProofs(c.Context(), capacity.All(bytes), names, proof.Settings{Tiers: tiers, Options: options})
+		}
+		return errors.Join(err, done())
 	}
 	return c
 }

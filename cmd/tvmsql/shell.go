@@ -13,11 +13,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/importer"
 	"github.com/tvmsql/tvmsql/internal/render"
 	"github.com/tvmsql/tvmsql/internal/shell"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/internal/sqltext"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 const about = `tvmsql is a SQLite shell whose in-memory databases can be larger than RAM.
@@ -29,6 +31,7 @@ const examples = `  tvmsql --import events.csv.gz :memory: "select kind, count(*
   tvmsql --memory 512MiB --import big.jsonl.zst :memory: ".save big.db"
   curl -s https://example.com/data.json | tvmsql --import t=- -box :memory: "select * from t"
   tvmsql -header -csv shop.db "select * from orders" > orders.csv
+  tvmsql --kv redis://localhost:6379/0 shop "select count(*) from orders"
   tvmsql --load shop.db      # work on a copy in memory`
 
 // run is one run of the shell.
@@ -57,6 +60,7 @@ func shellCommand() *cobra.Command {
 	r.addImportFlags(c)
 	flags.StringVar(&r.load, "load", "", "copy the database in `FILE` into memory first")
 	r.storage = addStorageFlags(c)
+	r.storage.kv.add(c, flags)
 	flags.BoolVar(&r.stats, "stats", false, "print counters as JSON, as the last line of standard error")
 	r.addOutputFlags(c)
 	flags.BoolVar(&r.readOnly, "readonly", false, "open the database for reading only")
@@ -120,20 +124,25 @@ func (r *run) addImportFlags(c *cobra.Command) {
 }
 
 func (r *run) main(ctx context.Context, args []string) error {
-	options, done, err := r.storage.open()
-	if err != nil {
-		return err
+	defer r.CatchInterrupts()()
+	tiers, options, done, err := r.storage.open(ctx)
+	if r.Options = options; err == nil && r.storage.ownTiers {
+		var dir *tvm.Directory
+		dir, err = tvm.New(tiers)
+		r.Options = append(r.Options, tvmsql.WithDirectory(dir))
 	}
-	if r.Options = options; r.readOnly {
+	if r.readOnly {
 		r.Options = append(r.Options, sqldriver.ReadOnly)
 	}
-	defer r.CatchInterrupts()()
-	if err := r.work(ctx, args); err != nil {
+	if err == nil {
+		err = r.work(ctx, args)
+	}
+	if err != nil {
 		r.Report(err)
 	}
 	stats, noStats := r.Stats()
 	status := r.Close()
-	if err := done(); err != nil {
+	if err := errors.Join(done(), r.storage.kv.close()); err != nil {
 		r.Report(err)
 		status = cmp.Or(status, 1)
 	}
@@ -191,7 +200,14 @@ func checkNotSQL(database string, inputs []string) error {
 }
 
 func (r *run) prepare(ctx context.Context, database string) error {
-	if err := r.Open(ctx, database); err != nil {
+	var options []tvmsql.Option
+	if r.storage.kv.url != "" && !r.version {
+		var err error
+		if options, err = r.storage.kv.open(ctx); err != nil {
+			return err
+		}
+	}
+	if err := r.Open(ctx, database, options...); err != nil {
 		return err
 	}
 	if r.load != "" {

@@ -1,10 +1,15 @@
 package main
 
 import (
+	"context"
+	"errors"
+	"fmt"
+
 	"github.com/spf13/cobra"
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/kv/external"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -13,6 +18,8 @@ type storage struct {
 	tiers    tvm.Config
 	ownTiers bool
 	options  []tvmsql.Option
+	external string
+	kv       kvFlags
 }
 
 func choices(c *cobra.Command, flag string, words ...string) {
@@ -33,6 +40,7 @@ func addStorageFlags(c *cobra.Command) *storage {
 		func(v string) error { s.tiers.SpillDir = v; return nil })
 	tier("spill-limit", "let the spill file hold at most `SIZE`",
 		func(v string) (err error) { s.tiers.SpillLimit, err = sqldriver.ParseSpillLimit(v); return err })
+	flags.StringVar(&s.external, "external", "", "send blocks that pass --spill-limit to the store at `URL`")
 
 	parameter := func(name, usage string, words ...string) {
 		flags.Func(name, usage, func(value string) error {
@@ -50,12 +58,22 @@ func addStorageFlags(c *cobra.Command) *storage {
 	return s
 }
 
-// open returns the options for a database, and what to call once it is closed.
-func (s *storage) open() (options []tvmsql.Option, done func() error, err error) {
+// open returns the tiers and the options for a database. Call done once it is closed, whatever open returned.
+func (s *storage) open(ctx context.Context) (tiers tvm.Config, options []tvmsql.Option, done func() error, err error) {
 	done = func() error { return nil }
-	if !s.ownTiers {
-		return s.options, done, nil
+	if s.external != "" {
+		if s.tiers.SpillLimit == 0 {
+			return tiers, nil, done, errors.New("--external takes what passes --spill-limit, so set that too; 0 keeps the disk out of it")
+		}
+		store, err := openStore(ctx, s.external)
+		if err != nil {
+			return tiers, nil, done, fmt.Errorf("--external: %w", err)
+		}
+		tier, err := external.Open(ctx, store, external.Config{Prefix: s.kv.config.Prefix})
+		if err != nil {
+			return tiers, nil, store.Close, fmt.Errorf("--external: %w", err)
+		}
+		s.tiers.External, done = tier, func() error { return errors.Join(tier.Close(), store.Close()) }
 	}
-	dir, err := tvm.New(s.tiers)
-	return append(s.options, tvmsql.WithDirectory(dir)), done, err
+	return s.tiers, s.options, done, nil
 }

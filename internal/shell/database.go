@@ -7,11 +7,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/internal/render"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/vfskv"
 )
 
 // isOption takes an option with one dash or two.
@@ -100,13 +103,28 @@ func (s *Shell) stats(context.Context, []string) error {
 	if err != nil {
 		return err
 	}
+	kv := stats.KV
+	stats.KV = nil
 	text, err := json.MarshalIndent(stats, "", "")
 	for line := range bytes.Lines(text) {
 		if name, value, ok := bytes.Cut(line, []byte(": ")); ok {
 			s.printf("%-22s%s\n", bytes.Trim(name, `"`), bytes.Trim(value, "\",\n"))
 		}
 	}
+	if kv != nil {
+		s.traffic("main", kv.Main)
+		s.traffic("journal", kv.Journal)
+	}
 	return err
+}
+
+func (s *Shell) traffic(file string, t vfskv.Traffic) {
+	for i, counters := range []map[string]vfskv.Counter{t.VFS, t.Store} {
+		for _, name := range slices.Sorted(maps.Keys(counters)) {
+			c := counters[name]
+			s.printf("%-34s%d calls, %d bytes, %v\n", file+[]string{" vfs ", " store "}[i]+name, c.Calls, c.Bytes, c.Time)
+		}
+	}
 }
 
 func (s *Shell) regions(context.Context, []string) error {

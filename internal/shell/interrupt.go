@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/signal"
 	"sync"
+	"syscall"
 )
 
 // interrupts sends Ctrl-C to the work in progress.
@@ -18,6 +19,7 @@ type interrupts struct {
 func (s *Shell) CatchInterrupts() (stop func()) {
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, os.Interrupt)
+	signal.Ignore(syscall.SIGPIPE) // a closed pipe is then an error, after which the database closes properly
 	go func() {
 		for range signals {
 			if cancel := s.interrupts.swap(nil); cancel != nil {

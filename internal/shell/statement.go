@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/mattn/go-runewidth"
@@ -57,8 +58,10 @@ func (s *Shell) execute(ctx context.Context, input string, at place) error {
 		err = errors.Join(err, s.revive(ctx))
 	}
 	if failed := s.out.Flush(); failed != nil && s.redirection == nil {
+		if s.out.Reset(s.stdout); errors.Is(failed, syscall.EPIPE) {
+			return Stop{}
+		}
 		s.Report(fmt.Errorf("writing the output: %w", failed))
-		s.out.Reset(s.stdout)
 		return Stop{1}
 	} else if failed != nil || once && s.redirection != nil && s.redirection.once {
 		err = cmp.Or(s.restoreOutput(), err)

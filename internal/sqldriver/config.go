@@ -13,6 +13,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/files"
 	"github.com/tvmsql/tvmsql/internal/wasm"
 	"github.com/tvmsql/tvmsql/tvm"
+	"github.com/tvmsql/tvmsql/vfskv"
 )
 
 // Option changes a setting, and wins over the DSN and the environment.
@@ -25,6 +26,7 @@ const (
 	onDisk place = iota
 	inPrivateRegion
 	inNamedRegion
+	inStore
 )
 
 // Config is what a DSN and the options say.
@@ -40,6 +42,8 @@ type Config struct {
 	Location    *time.Location
 	RawTimes    bool // leave times as the text that they are stored as
 	Routines    []engine.Routine
+
+	Store *vfskv.VFS // if set, the DSN names a database there
 
 	Directory *tvm.Directory
 	Tiers     tvm.Config // for a directory of the database's own, if any of it is set

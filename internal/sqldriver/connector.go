@@ -19,6 +19,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/files"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
 	"github.com/tvmsql/tvmsql/tvm"
+	"github.com/tvmsql/tvmsql/vfskv"
 	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
@@ -104,7 +105,14 @@ func (c *Connector) locate() (err error) {
 	if c.dir, err = config.directory(); err != nil {
 		return err
 	}
+	if config.Store != nil && config.place == onDisk {
+		config.place = inStore
+	} else if config.Store != nil {
+		return errors.New("a database in a key-value store needs a name, and cannot be one in memory")
+	}
 	switch config.place {
+	case inStore:
+		c.location = files.Location{VFS: config.Store, Name: config.name, Remote: true}
 	case inPrivateRegion:
 		c.region, err = vfstvm.Create(c.dir)
 	case inNamedRegion:
@@ -194,6 +202,11 @@ func (c *Connector) configure(ctx context.Context, e *engine.Conn) error {
 			return fmt.Errorf("PRAGMA %s: %w", pragma, err)
 		}
 	}
+	if c.config.place == inStore { // so that a store which is down, or a database in use, shows now
+		if err := e.Exec(ctx, "PRAGMA schema_version"); err != nil {
+			return err
+		}
+	}
 	chosen := slices.ContainsFunc(c.config.Pragmas, func(p string) bool { return strings.Contains(strings.ToLower(p), "synchronous") })
 	if c.config.place != onDisk || chosen {
 		return nil
@@ -220,6 +233,9 @@ func (c *Connector) Directory() *tvm.Directory { return c.dir }
 
 // Engine returns the engine.
 func (c *Connector) Engine() engine.Engine { return c.engine }
+
+// Store returns the key-value VFS that holds the database, or nil.
+func (c *Connector) Store() *vfskv.VFS { return c.config.Store }
 
 // FileReads counts the reads that reached a main database file.
 func (c *Connector) FileReads() int64 {

@@ -45,7 +45,7 @@ func (c *Connector) LoadFrom(ctx context.Context, from *Connector, progress Prog
 	if err := c.checkTarget(from.config.name, from.config.place == onDisk); err != nil {
 		return err
 	}
-	if c.region != nil && c.region == from.region {
+	if c.region != nil && c.region == from.region || c.config.Store != nil && c.location == from.location {
 		return errors.New("a database cannot be copied onto itself")
 	}
 	return c.copy(ctx, c.location, from.location, from.config.flags&^vfs.OPEN_CREATE, "", progress)

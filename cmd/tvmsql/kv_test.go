@@ -1,0 +1,51 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"strings"
+	"testing"
+
+	"github.com/tvmsql/tvmsql/internal/dbtest"
+	"github.com/tvmsql/tvmsql/internal/testenv"
+)
+
+func TestKeyValueStores(t *testing.T) {
+	for name, url := range map[string]func(*testing.T) string{
+		"bolt":  func(t *testing.T) string { return "bolt:" + dbtest.Path(t) },
+		"redis": func(t *testing.T) string { return testenv.StartRedis(t).URL() },
+	} {
+		t.Run(name, func(t *testing.T) {
+			url, file, exported := url(t), dbtest.Path(t), dbtest.Path(t)
+			output(t, file, "pragma journal_mode=wal; create table t as select 1 as n")
+			output(t, "kv", "import", "--kv", url, "--kv-prefix", "p", file, "shop")
+
+			killed := command("--kv", url, "--kv-prefix", "p", "shop")
+			input, _ := killed.StdinPipe()
+			lines, err := killed.StdoutPipe()
+			testenv.Must(t, errors.Join(err, killed.Start()))
+			_, err = input.Write([]byte("insert into t values (2); begin; insert into t values (4) returning n;\n"))
+			bufio.NewScanner(lines).Scan()
+			testenv.Must(t, errors.Join(err, killed.Process.Kill()))
+			_ = killed.Wait()
+
+			runWith(t, "", "--kv", url, "--kv-prefix", "p", "--stats", "shop", "select sum(n) from t").want(t, 0, "3\n", `"kv_calls":`, `"GetBatch"`)
+			output(t, "kv", "export", "--kv", url, "--kv-prefix", "p", "shop", exported)
+			runWith(t, "", exported, "select sum(n) from t").want(t, 0, "3\n")
+			runWith(t, "", "kv", "export", "--kv", url, "shop", exported).want(t, 1, "", `no database "shop"`)
+
+			runWith(t, "", "--external", url, "--memory", "4MiB", "--spill-limit", "0", "--stats", ":memory:",
+				"create table t as select value, randomblob(900) from generate_series(1, 9000); select sum(value) from t").want(t, 0, "40504500\n", `"cold_bytes":0`)
+			runWith(t, "", "kv", "reclaim", "--kv", url, "--silent-for", "0s").want(t, 0, "reclaimed the blocks of 0 processes\n")
+		})
+	}
+}
+
+func TestPasswordsStayOutOfErrors(t *testing.T) {
+	addr := testenv.StartRedis(t, "--requirepass", "other").Addr
+	for _, url := range []string{"redis://:s3cret@" + addr, "reddis://:s3cret@" + addr} {
+		if o := runWith(t, "", "--kv", url, "--stats", "a", "select 1"); o.status != 1 || strings.Contains(o.stderr, "s3cret") {
+			t.Errorf("%+v", o)
+		}
+	}
+}

@@ -1,0 +1,250 @@
+// Package external makes a [kv.Store] the external tier of a [tvm.Directory].
+//
+//	tier, err := external.Open(ctx, store, external.Config{})
+//	dir, err := tvm.New(tvm.Config{Budget: 64 << 20, SpillLimit: 1 << 30, External: tier})
+//
+// Blocks there are no more durable than the rest of a region: Close removes them.
+// Those of a process that died stay until [Reclaim].
+package external
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"maps"
+	"math/bits"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/dgraph-io/ristretto/v2"
+
+	"github.com/tvmsql/tvmsql/kv"
+	"github.com/tvmsql/tvmsql/tvm"
+)
+
+// Config describes a tier. The zero value is ready to use.
+type Config struct {
+	// Prefix goes before every key.
+	Prefix string
+	// Timeout bounds each call to the store. The default is 10 seconds.
+	Timeout time.Duration
+	// CacheBytes sizes the cache of blocks that have come back, which is outside
+	// the directory's budget. The default is 8 MiB.
+	CacheBytes int64
+}
+
+// Tier is the blocks of one directory.
+type Tier struct {
+	keyspace
+	cache *ristretto.Cache[uint64, []byte]
+	stop  context.CancelFunc
+	beats sync.WaitGroup
+
+	use    sync.RWMutex // Close waits for calls in flight
+	closed bool
+
+	mu       sync.Mutex
+	reserved uint64            // the registry covers the keys below this
+	live     map[uint64]uint64 // a bit for each key that may be in the store
+}
+
+var _ tvm.External = (*Tier)(nil)
+
+// keyspace is the keys of one owner, alive or dead.
+type keyspace struct {
+	Config
+	store kv.Guarded
+	owner string
+	trips *atomic.Int64
+}
+
+const (
+	// A run of keys shares a partition, so that batches stay whole and a cluster's nodes all fill.
+	runLength = 1024
+	// Keys are entered in the registry this many at a time.
+	reserveStep = 16 * runLength
+)
+
+func newKeyspace(store kv.Store, c Config, owner string) (keyspace, error) {
+	guarded, ok := store.(kv.Guarded)
+	if l := store.Limits(); !ok || l.BatchBytes < 2*tvm.BlockSize {
+		return keyspace{}, errors.New("external: the store must be kv.Guarded, with batches of at least 32 KiB")
+	}
+	c.Timeout, c.CacheBytes = cmp.Or(c.Timeout, 10*time.Second), cmp.Or(c.CacheBytes, 8<<20)
+	return keyspace{c, guarded, owner, new(atomic.Int64)}, nil
+}
+
+// Open enters a new tier in the store's registry.
+func Open(ctx context.Context, store kv.Store, c Config) (*Tier, error) {
+	k, err := newKeyspace(store, c, rand.Text()[:12])
+	if err != nil {
+		return nil, err
+	}
+	t := &Tier{keyspace: k, reserved: reserveStep, live: map[uint64]uint64{}}
+	if err := t.register(ctx, t.reserved); err != nil {
+		return nil, err
+	}
+	t.cache, err = ristretto.NewCache(&ristretto.Config[uint64, []byte]{MaxCost: k.CacheBytes, NumCounters: max(100, k.CacheBytes/500), BufferItems: 64})
+	if err != nil {
+		return nil, err
+	}
+	ctx, t.stop = context.WithCancel(context.WithoutCancel(ctx))
+	t.beats.Go(func() { t.heartbeat(ctx) })
+	return t, nil
+}
+
+// RoundTrips counts the calls to the store.
+func (t *Tier) RoundTrips() int64 { return t.trips.Load() }
+
+func (k keyspace) call(ctx context.Context, do func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, k.Timeout)
+	defer cancel()
+	k.trips.Add(1)
+	return do(ctx)
+}
+
+// batches calls do for each stretch of keys that one call can take.
+func (k keyspace) batches(ctx context.Context, keys []uint64, valueSize int, do func(ctx context.Context, part kv.Store, from int, names [][]byte) error) error {
+	name := func(key uint64) []byte {
+		return binary.BigEndian.AppendUint64([]byte(k.Prefix+"\x0b\x01"+k.owner), key)
+	}
+	limits := k.store.Limits()
+	most := max(1, min(limits.BatchKeys, limits.BatchBytes/(len(name(0))+valueSize)))
+	partitioned, isPartitioned := k.store.(kv.Partitioned)
+	for from := 0; from < len(keys); {
+		part, run := kv.Store(k.store), keys[from]/runLength
+		if isPartitioned {
+			part = partitioned.Partition(name(run))
+		}
+		var names [][]byte
+		for _, key := range keys[from:min(len(keys), from+most)] {
+			if key/runLength != run && part != kv.Store(k.store) {
+				break
+			}
+			names = append(names, name(key))
+		}
+		if err := k.call(ctx, func(ctx context.Context) error { return do(ctx, part, from, names) }); err != nil {
+			return err
+		}
+		from += len(names)
+	}
+	return nil
+}
+
+func (k keyspace) remove(ctx context.Context, keys []uint64) error {
+	return k.batches(ctx, keys, 0, func(ctx context.Context, part kv.Store, _ int, names [][]byte) error {
+		return part.DeleteBatch(ctx, names)
+	})
+}
+
+func (t *Tier) whileOpen(do func(context.Context) error) error {
+	t.use.RLock()
+	defer t.use.RUnlock()
+	if t.closed {
+		return errors.New("the external tier is closed")
+	}
+	return do(context.Background())
+}
+
+// Put implements [tvm.External].
+func (t *Tier) Put(keys []uint64, values [][]byte) error {
+	return t.whileOpen(func(ctx context.Context) error {
+		if err := t.claim(ctx, keys); err != nil {
+			return err
+		}
+		return t.batches(ctx, keys, tvm.BlockSize, func(ctx context.Context, part kv.Store, from int, names [][]byte) error {
+			entries := make([]kv.Entry, len(names))
+			for i, name := range names {
+				entries[i] = kv.Entry{Key: name, Value: values[from+i]}
+			}
+			return part.PutBatch(ctx, entries)
+		})
+	})
+}
+
+// claim records keys before they are written, so that none can be left unknown.
+func (t *Tier) claim(ctx context.Context, keys []uint64) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, key := range keys {
+		if key >= t.reserved {
+			if err := t.register(ctx, key+reserveStep); err != nil {
+				return err
+			}
+			t.reserved = key + reserveStep
+		}
+		t.live[key/64] |= 1 << (key % 64)
+	}
+	return nil
+}
+
+// Get implements [tvm.External].
+func (t *Tier) Get(keys []uint64) ([][]byte, error) {
+	values := make([][]byte, len(keys))
+	return values, t.whileOpen(func(ctx context.Context) error {
+		var missing []uint64
+		var places []int
+		for i, key := range keys {
+			if values[i], _ = t.cache.Get(key); values[i] == nil {
+				missing, places = append(missing, key), append(places, i)
+			}
+		}
+		return t.batches(ctx, missing, tvm.BlockSize, func(ctx context.Context, part kv.Store, from int, names [][]byte) error {
+			got, err := part.GetBatch(ctx, names)
+			if err == nil && len(got) != len(names) {
+				err = fmt.Errorf("the store gave %d values for %d keys", len(got), len(names))
+			}
+			for i := 0; i < len(got) && err == nil; i++ {
+				values[places[from+i]] = got[i]
+				t.cache.Set(missing[from+i], got[i], int64(len(got[i]))+1) // a key's value never changes
+			}
+			return err
+		})
+	})
+}
+
+// Delete implements [tvm.External].
+func (t *Tier) Delete(keys []uint64) error {
+	return t.whileOpen(func(ctx context.Context) error {
+		keys = slices.Sorted(slices.Values(keys))
+		if err := t.remove(ctx, keys); err != nil {
+			return err
+		}
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		for _, key := range keys {
+			if t.live[key/64] &^= 1 << (key % 64); t.live[key/64] == 0 {
+				delete(t.live, key/64)
+			}
+		}
+		return nil
+	})
+}
+
+// Close removes the tier's blocks from the store. Close its databases first.
+func (t *Tier) Close() error {
+	t.stop()
+	t.beats.Wait()
+	t.use.Lock()
+	defer t.use.Unlock()
+	if t.closed {
+		return nil
+	}
+	t.closed = true
+	t.cache.Close()
+	var keys []uint64
+	for _, word := range slices.Sorted(maps.Keys(t.live)) {
+		for rest := t.live[word]; rest != 0; rest &= rest - 1 {
+			keys = append(keys, word*64+uint64(bits.TrailingZeros64(rest)))
+		}
+	}
+	if err := t.remove(context.Background(), keys); err != nil {
+		return fmt.Errorf("removing the external tier's blocks: %w", err)
+	}
+	return t.edit(context.Background(), func(r registry) { delete(r, t.owner) })
+}

@@ -1,0 +1,109 @@
+package external
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tvmsql/tvmsql/kv"
+)
+
+const heartbeatEvery = 30 * time.Second
+
+// registry lists the owners of blocks, since a store cannot list its keys. It is one JSON value.
+type registry map[string]owner
+
+type owner struct {
+	Keys uint64    `json:"keys"` // its keys are below this
+	Seen time.Time `json:"seen"`
+}
+
+func (k keyspace) read(ctx context.Context) (key kv.Entry, r registry, err error) {
+	key.Key, r = []byte(k.Prefix+"\x0b\x00"), registry{}
+	err = k.call(ctx, func(ctx context.Context) (err error) {
+		key.Value, err = k.store.Get(ctx, key.Key)
+		return err
+	})
+	if err == nil && key.Value != nil {
+		if err = json.Unmarshal(key.Value, &r); err == nil && r == nil {
+			err = errors.New("it is null")
+		}
+	}
+	if err != nil {
+		return key, nil, fmt.Errorf("reading the external tier's registry: %w", err)
+	}
+	return key, r, nil
+}
+
+func (k keyspace) edit(ctx context.Context, change func(registry)) error {
+	for {
+		guard, r, err := k.read(ctx)
+		if err != nil {
+			return err
+		}
+		change(r)
+		value, err := json.Marshal(r)
+		if err != nil {
+			return err
+		}
+		err = k.call(ctx, func(ctx context.Context) error {
+			if len(r) == 0 {
+				return k.store.WriteIf(ctx, guard, nil, [][]byte{guard.Key})
+			}
+			return k.store.WriteIf(ctx, guard, []kv.Entry{{Key: guard.Key, Value: value}}, nil)
+		})
+		if !errors.Is(err, kv.ErrConflict) {
+			return err
+		}
+	}
+}
+
+func (k keyspace) register(ctx context.Context, keys uint64) error {
+	return k.edit(ctx, func(r registry) { r[k.owner] = owner{max(keys, r[k.owner].Keys), time.Now()} })
+}
+
+func (t *Tier) heartbeat(ctx context.Context) {
+	for tick := time.Tick(heartbeatEvery); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
+			t.mu.Lock()
+			reserved := t.reserved
+			t.mu.Unlock()
+			_ = t.register(ctx, reserved) // the next beat tries again
+		}
+	}
+}
+
+// Reclaim removes the blocks of tiers that have been silent for that long, and
+// returns how many tiers there were. A live one speaks every 30 seconds. Leave a wide
+// margin: a process that was only suspended would find its blocks gone, and get I/O errors.
+func Reclaim(ctx context.Context, store kv.Store, c Config, silence time.Duration) (reclaimed int, err error) {
+	k, err := newKeyspace(store, c, "")
+	if err != nil {
+		return 0, err
+	}
+	_, owners, err := k.read(ctx)
+	for name, o := range owners {
+		if k.owner = name; time.Since(o.Seen) < silence {
+			continue
+		}
+		keys := make([]uint64, runLength)
+		for first := uint64(0); first < o.Keys; first += runLength {
+			for i := range keys {
+				keys[i] = first + uint64(i)
+			}
+			if err := k.remove(ctx, keys); err != nil {
+				return reclaimed, err
+			}
+		}
+		if err := k.edit(ctx, func(r registry) { delete(r, name) }); err != nil {
+			return reclaimed, err
+		}
+		reclaimed++
+	}
+	return reclaimed, err
+}

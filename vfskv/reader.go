@@ -1,0 +1,107 @@
+package vfskv
+
+import (
+	"encoding/binary"
+	"slices"
+)
+
+const (
+	maxWindows = 8   // scans that one connection can interleave
+	maxAhead   = 256 // chunks
+	maxSkip    = 4   // a scan passes over interior pages, which it has read already
+)
+
+// reader fetches chunks for one open file, and reads ahead where they come in order.
+type reader struct {
+	windows    []window // the most recently used first
+	generation int64
+}
+
+type window struct {
+	first  int64
+	chunks [][]byte
+}
+
+func (w window) end() int64 { return w.first + int64(len(w.chunks)) }
+
+// fetch returns one chunk, knowing that so many from it on are needed.
+func (r *reader) fetch(s *stored, index, needed int64) ([]byte, error) {
+	if r.generation != s.generation {
+		r.windows, r.generation = nil, s.generation
+	}
+	i := slices.IndexFunc(r.windows, func(w window) bool { return w.first <= index && index < w.end() })
+	if i >= 0 {
+		w := r.windows[i]
+		r.use(i, w)
+		return w.chunks[index-w.first], nil
+	}
+	if data, ok := s.cached(index); ok {
+		return data, nil
+	}
+	count := needed
+	if i = slices.IndexFunc(r.windows, func(w window) bool { return w.end() <= index && index < w.end()+maxSkip*needed }); i >= 0 {
+		count = max(needed, min(4*int64(len(r.windows[i].chunks)), maxAhead))
+	}
+	keys := make([][]byte, min(count, int64(s.db.perBatch), s.chunks(s.storedSize)-index))
+	for k := range keys {
+		keys[k] = s.keys.chunk(index + int64(k))
+	}
+	chunks, err := s.db.lease.read(s.isJournal, keys)
+	if err != nil {
+		return nil, err
+	}
+	for k, data := range chunks {
+		s.offer(index+int64(k), data)
+	}
+	r.use(i, window{index, chunks})
+	return chunks[0], nil
+}
+
+// use puts w first, in the place of window i if there is one.
+func (r *reader) use(i int, w window) {
+	if i < 0 {
+		r.windows = append(r.windows[:min(len(r.windows), maxWindows-1)], w)
+		i = len(r.windows) - 1
+	}
+	copy(r.windows[1:], r.windows[:i])
+	r.windows[0] = w
+}
+
+// chunkVersions names each state of a chunk for the shared cache. That cache delays
+// and drops what it is told, so a key must never come to mean other bytes.
+type chunkVersions struct {
+	base    uint64
+	changed map[int64]uint64
+}
+
+func (v *chunkVersions) reset() { v.base, v.changed = lastVersion.Add(1), map[int64]uint64{} }
+
+func (v *chunkVersions) key(index int64) string {
+	return string(binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(nil, uint32(index)), max(v.base, v.changed[index])))
+}
+
+func (s *stored) cacheable() bool { return s.db.vfs.cache != nil && !s.isJournal }
+
+func (s *stored) cached(index int64) ([]byte, bool) {
+	if !s.cacheable() {
+		return nil, false
+	}
+	return s.db.vfs.cache.Get(s.versions.key(index))
+}
+
+func (s *stored) offer(index int64, data []byte) {
+	if s.cacheable() {
+		s.db.vfs.cache.Set(s.versions.key(index), data, int64(cap(data))+1)
+	}
+}
+
+func (s *stored) written(index int64, data []byte) {
+	if !s.cacheable() {
+		return
+	}
+	if len(s.versions.changed) >= 1<<16 {
+		s.versions.reset()
+	}
+	s.versions.changed[index] = lastVersion.Add(1)
+	s.offer(index, data)
+}
