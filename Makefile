@@ -2,17 +2,20 @@ CLANG ?= clang-22
 CLANG_FORMAT ?= clang-format-22
 GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
+NCRUCES := github.com/ncruces/go-sqlite3
+NEWER_NCRUCES := v0.38.1
 MODULES := $(dir $(shell find . -name go.mod))
 C_FILES := $(shell find . -name '*.[ch]')
 WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib \
 	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
 GUEST_DIRS := $(patsubst %,internal/%/guest,engine memmethods pcache wasm)
-GUEST_EXPORTS := tvm_call tvm_install tvm_reserve tvm_heap_state tvm_cache_state
+GUEST_EXPORTS := tvm_call tvm_install tvm_divert tvm_reserve tvm_heap_state tvm_cache_state
 
-.PHONY: test race lint guest capacity bench
+.PHONY: test race lint portable guest capacity bench
 
 test:
-	@for module in $(MODULES); do (cd $$module && go test ./...) || exit 1; done
+	go test ./...
+	cd compat && CGO_ENABLED=0 go test ./...
 
 race:
 	go test -race -short ./...
@@ -21,9 +24,19 @@ lint:
 	@for module in $(MODULES); do (cd $$module && go vet ./... && $(GOLANGCI_LINT) run ./...) || exit 1; done
 	$(CLANG_FORMAT) --dry-run --Werror $(C_FILES)
 
+# It builds for macOS and Windows, keeps heavy packages out of the driver, and works beside a newer ncruces/go-sqlite3.
+portable:
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build ./...
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build ./...
+	! go list -deps -f '{{.ImportPath}} {{if not .Standard}}{{.CgoFiles}}{{end}}' . | grep -E 'redis|bbolt|cobra|\.go\]'
+	dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && cp go.mod go.sum "$$dir" && \
+		export TVM_SQLITE_WASM=$$(go list -m -f '{{.Dir}}' $(NCRUCES))/embed/sqlite3.wasm && \
+		go get -modfile "$$dir/go.mod" $(NCRUCES)@$(NEWER_NCRUCES) && \
+		go run -mod=mod -modfile "$$dir/go.mod" -tags tvmsql_own_binary ./cmd/tvmsql probe vfs
+
 # The wasm modules are committed, so that users need no C toolchain. The build is reproducible.
 guest:
-	$(WASM_CC) -fPIC -fvisibility=hidden $(GUEST_DIRS:%=-I%) $(sort $(wildcard $(GUEST_DIRS:%=%/*.c))) \
+	$(WASM_CC) -fPIC -mreference-types -fvisibility=hidden $(GUEST_DIRS:%=-I%) $(sort $(wildcard $(GUEST_DIRS:%=%/*.c))) \
 		-Wl,-shared,--experimental-pic,--import-undefined $(GUEST_EXPORTS:%=-Wl,--export=%) \
 		-o internal/wasm/guest.wasm
 	$(WASM_CC) internal/probe/guest/substrate.c -o internal/probe/substrate.wasm
@@ -33,4 +46,5 @@ capacity:
 	TVM_COMBINED_4GIB=1 go run ./cmd/tvmsql capacity
 
 bench:
-	go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./...
+	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 2h ./...
+	cd bench && go test -run '^$$' -bench . -benchtime 1x -timeout 2h

@@ -14,6 +14,9 @@ func (c *Conn) reason() error {
 	if c.limit > 0 && time.Now().After(c.deadline) {
 		return fmt.Errorf("the call passed its time limit of %v: %w", c.limit, context.DeadlineExceeded)
 	}
+	if c.closed.Load() {
+		return errClosed
+	}
 	if c.broken != nil {
 		return c.broken
 	}
@@ -43,7 +46,8 @@ func (c *Conn) Busy(tries int, timeout time.Duration) (retry bool) {
 	}
 	// Short, uneven waits: a waiter that backed off further would starve beside a busy writer.
 	c.Sleep(rand.N(50 * time.Microsecond << min(tries, 6)))
-	return true
+	c.stopped = c.reason()
+	return c.stopped == nil
 }
 
 // Sleep is xSleep.

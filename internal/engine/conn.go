@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 	"unsafe"
 
@@ -37,6 +39,9 @@ type Conn struct {
 	statements map[*Stmt]struct{}
 	spare      []byte // a row buffer
 	broken     error
+	closed     atomic.Bool
+	copying    sync.Mutex
+	turns      sync.Mutex // held through each turn, for Close to wait on
 
 	inTransaction                bool
 	changes, totalChanges, rowID int64
@@ -93,29 +98,41 @@ func (c *Conn) open(ctx context.Context, l files.Location, flags vfs.OpenFlag) (
 	return db, err
 }
 
+var errClosed = sqlerr.Newf(sqlerr.Misuse, "the connection is closed")
+
+// Doom stops a call in progress, and fails all later ones. It and Close alone may
+// be called from another goroutine.
+func (c *Conn) Doom() { c.closed.Store(true) }
+
 // Close rolls back what is not committed, and ends the connection's statements.
 func (c *Conn) Close() {
-	if c.machine == nil {
+	c.Doom()
+	c.copying.Lock()
+	defer c.copying.Unlock()
+	c.turns.Lock()
+	defer c.turns.Unlock()
+	if c.statements == nil {
 		return
 	}
-	c.broken = nil // only a dead machine may keep SQLite from closing its files
-	if c.enter(context.Background()) == nil {
+	var err error
+	if c.frame, c.address, err = c.machine.Enter(); err == nil {
+		c.ctx = context.Background()
 		for s := range c.statements {
-			c.invoke(opFinalize, s.handle, 0, 0)
+			_, _ = c.machine.Call(opFinalize, c.db, s.handle, 0, 0) // a machine that has died has closed the files
 		}
-		c.invoke(opClose, 0, 0, 0)
-		c.leave()
+		_, _ = c.machine.Call(opClose, c.db, 0, 0, 0)
+		c.machine.Leave()
 	}
 	c.machine.Close()
-	c.machine, c.broken = nil, sqlerr.Newf(sqlerr.Misuse, "the connection is closed")
+	c.statements = nil
 }
 
 // Err returns why the connection can no longer be used, or nil.
 func (c *Conn) Err() error {
-	if c.broken == nil {
-		return c.machine.Err()
+	if c.broken == nil && c.closed.Load() {
+		return errClosed
 	}
-	return c.broken
+	return cmp.Or(c.broken, c.machine.Err())
 }
 
 // InTransaction reports whether a BEGIN or a SAVEPOINT is open.
@@ -141,14 +158,13 @@ func (c *Conn) Exec(ctx context.Context, sql string) error {
 }
 
 func (c *Conn) enter(ctx context.Context) (err error) {
-	if c.broken != nil {
-		return c.broken
+	c.turns.Lock()
+	if err = cmp.Or(c.Err(), ctx.Err()); err == nil {
+		c.frame, c.address, c.broken = c.machine.Enter()
+		err = c.broken
 	}
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	if c.frame, c.address, err = c.machine.Enter(); err != nil {
-		c.broken = err
+	if err != nil {
+		c.turns.Unlock()
 		return err
 	}
 	c.ctx = ctx
@@ -162,6 +178,7 @@ func (c *Conn) enter(ctx context.Context) (err error) {
 func (c *Conn) leave() {
 	c.call = call{}
 	c.machine.Leave()
+	c.turns.Unlock()
 }
 
 // invoke returns 0 if the machine is dead.

@@ -20,6 +20,9 @@ func (c *Conn) CopyTo(ctx context.Context, to files.Location, setup string, prog
 	if err := c.Exec(ctx, "BEGIN; PRAGMA schema_version"); err != nil {
 		return err
 	}
+	// Close must not come between the turns below, and find the wrong database.
+	c.copying.Lock()
+	defer c.copying.Unlock()
 	source := c.db
 	target, err := c.open(ctx, to, vfs.OPEN_READWRITE|vfs.OPEN_CREATE)
 	c.db = target

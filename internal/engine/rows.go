@@ -117,7 +117,7 @@ func (r *Rows) Close() error {
 	var err error
 	if !r.stmt.readOnly {
 		// Its changes are all made by now, so a cancelled context must not be taken for their failure.
-		for r.ctx = context.Background(); r.more && (r.err == nil || r.stmt.conn.broken == nil); {
+		for r.ctx = context.Background(); r.more && (r.err == nil || r.stmt.conn.Err() == nil); {
 			r.refill()
 		}
 		err = r.err

@@ -55,11 +55,14 @@ func (s *Stmt) HasColumns() bool { return s.isQuery }
 // Close ends the statement. One that is still running is cut short.
 func (s *Stmt) Close() {
 	c := s.conn
-	if _, open := c.statements[s]; open && c.enter(context.Background()) == nil {
-		_, _ = c.run(opFinalize, s.handle, 0, 0) // a dead machine shows at the next call
-		c.leave()
+	if c.enter(context.Background()) != nil {
+		return // it is left to the connection's Close
 	}
-	delete(c.statements, s)
+	defer c.leave()
+	if _, open := c.statements[s]; open {
+		delete(c.statements, s)
+		_, _ = c.run(opFinalize, s.handle, 0, 0) // a dead machine shows at the next call
+	}
 }
 
 // Execute runs the statement to its end once for each row in parameters, which

@@ -85,7 +85,7 @@ func TestSameAnswersAsTheStockCache(t *testing.T) {
 			coldHits += Stats(t, dbs[i]).PcacheColdHits
 		}
 	})
-	if coldHits == 0 && os.Getenv("TVM_ENGINE") != "native" {
+	if coldHits == 0 {
 		t.Fatal("the cold tier was never used")
 	}
 }

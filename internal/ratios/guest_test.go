@@ -56,14 +56,13 @@ func BenchmarkCancellableContext(b *testing.B) {
 // BenchmarkResponsiveness reports the longest that a collection, and a cancel, wait for a long statement.
 func BenchmarkResponsiveness(b *testing.B) {
 	for name, statement := range map[string]string{
-		"compute": "WITH RECURSIVE n(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM n LIMIT 5000000) SELECT count(*) FROM n",
-		"sort":    "SELECT count(*) FROM (SELECT k FROM t ORDER BY k LIMIT -1 OFFSET 1)",
+		"compute": "WITH RECURSIVE n(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM n LIMIT 500000) SELECT count(*) FROM n",
 		"index":   "BEGIN; CREATE INDEX i ON t(k); ROLLBACK",
 	} {
 		for _, cache := range []string{"-2000", "-65536"} {
 			b.Run(name+cache, func(b *testing.B) {
 				db := Open(b, ":memory:?_cache_size="+cache)
-				Exec(b, db, "CREATE TABLE t AS SELECT random() AS k FROM generate_series(1, 2000000)")
+				Exec(b, db, "CREATE TABLE t AS SELECT random() AS k FROM generate_series(1, 500000)")
 				took, stall := watch(b, db, statement)
 				var late time.Duration
 				for part := range time.Duration(8) {

@@ -2,6 +2,7 @@ package sqldriver
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"time"
@@ -69,9 +70,6 @@ func (c *Config) directory() (*tvm.Directory, error) {
 	return tvm.Default()
 }
 
-// Native is set by package native, if the program imports it.
-var Native func() engine.Engine
-
 func (c *Config) engine() (engine.Engine, error) {
 	if c.Engine != nil {
 		return c.Engine, nil
@@ -80,13 +78,12 @@ func (c *Config) engine() (engine.Engine, error) {
 		return nil, fmt.Errorf("a guest memory of %s is too small: the minimum is %s", bytesize.Format(m), bytesize.Format(wasm.MinMemory))
 	}
 	c.Guest.Memory = min(c.Guest.Memory, wasm.MaxMemory)
-	switch name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), "wasm"); {
-	case name == "wasm", name == "auto" && Native == nil:
+	switch name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), "wasm"); name {
+	case "wasm", "auto":
 		return wasm.New(c.Guest), nil
-	case name != "native" && name != "auto":
-		return nil, fmt.Errorf("unknown engine %q (--engine, TVM_ENGINE, _engine): use wasm, native or auto", name)
-	case Native == nil:
-		return nil, fmt.Errorf("the native engine is not in this program: build with cgo, and import github.com/tvmsql/tvmsql/native")
+	case "native":
+		return nil, errors.New("the native engine is not in this program: use wasm or auto (--engine, TVM_ENGINE, _engine)")
+	default:
+		return nil, fmt.Errorf("unknown engine %q (--engine, TVM_ENGINE, _engine): use wasm or auto", name)
 	}
-	return Native(), nil
 }

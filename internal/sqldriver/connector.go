@@ -8,6 +8,7 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -64,6 +65,7 @@ type Connector struct {
 
 	mu        sync.Mutex
 	closed    bool
+	aborted   bool
 	conns     map[*engine.Conn]struct{}
 	pastReads int64
 }
@@ -137,6 +139,27 @@ func (c *Connector) Close() error {
 	return nil
 }
 
+// Abort closes every connection, in use or not, and any that opens later.
+func (c *Connector) Abort() {
+	c.mu.Lock()
+	c.aborted = true
+	conns := slices.Collect(maps.Keys(c.conns))
+	c.mu.Unlock()
+	for _, e := range conns {
+		e.Doom() // all first, lest one go ahead on a lock that another lets go
+	}
+	for _, e := range conns {
+		c.close(e)
+	}
+}
+
+// Finished reports whether the connector and all its connections are closed.
+func (c *Connector) Finished() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.closed && len(c.conns) == 0
+}
+
 // Connect implements [driver.Connector].
 func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
 	conn, err := c.connect(ctx, c.engineConfig())
@@ -178,7 +201,11 @@ func (c *Connector) open(ctx context.Context, config engine.Config) (*engine.Con
 	}
 	c.mu.Lock()
 	c.conns[e] = struct{}{}
+	aborted := c.aborted
 	c.mu.Unlock()
+	if aborted {
+		e.Close()
+	}
 	if err := e.Exec(ctx, c.busyPragma()); err != nil {
 		c.close(e)
 		return nil, err

@@ -102,13 +102,14 @@ func truth(b bool) uint32 {
 
 var systemCallbacks = map[string]callback{
 	// Merely coming back to Go lets the scheduler and the collector in.
-	"go_progress_handler": on("i:i", func(l *lane, _ args) uint32 {
+	"go_progress_handler": on("i:i", func(l *lane, a args) uint32 {
 		if l.waiters.Load() > 0 {
 			l.pause()
 			runtime.Gosched()
 			l.resume()
 		}
-		return truth(l.conn.Progress())
+		onlyYield := a.u32(0) != 0 // see guest/sorter.c
+		return truth(!onlyYield && l.conn.Progress())
 	}),
 	"go_busy_timeout": on("ii:i", func(l *lane, a args) uint32 {
 		return truth(l.conn.Busy(a.int(0), time.Duration(a.int(1))*time.Millisecond))

@@ -16,6 +16,11 @@ const (
 type layout struct {
 	initialised uint64 // the address of sqlite3GlobalConfig.isInit
 	pages       uint64 // of memory at the start; the side module's data goes in the next
+
+	// These are slots in the table, for guest/sorter.c.
+	comparators [3]uint64
+	progress    uint64
+	spare       uint64 // the first of one for each comparator
 }
 
 // rewrite makes the stock binary fit to link the side module against. It changes no code:
@@ -41,6 +46,15 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 		return nil, l, err
 	}
 
+	for name, slot := range map[string]*uint64{
+		"vdbeSorterCompare": &l.comparators[0], "vdbeSorterCompareInt": &l.comparators[1], "vdbeSorterCompareText": &l.comparators[2],
+		"go_progress_handler": &l.progress,
+	} {
+		if *slot, err = m.slot(name); err != nil {
+			return nil, l, err
+		}
+	}
+
 	memory := m.section(memorySection)
 	if !memory.expect(1) || memory.byte() > 1 {
 		return nil, l, errors.New("it does not have one unshared, 32-bit memory")
@@ -54,7 +68,8 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 		return nil, l, errors.New("it does not have one function table")
 	}
 	slots := table.number()
-	size := binary.AppendUvarint(nil, slots+sideSlots)
+	l.spare = slots + sideSlots
+	size := binary.AppendUvarint(nil, l.spare+uint64(len(l.comparators)))
 	m.replace(tableSection, append(append([]byte{1, funcref, 1}, size...), size...))
 
 	globals := m.section(globalSection)
@@ -114,6 +129,22 @@ func (m module) function(name string) (uint64, error) {
 		}
 	}
 	return 0, fmt.Errorf("it names no function %s", name)
+}
+
+// slot finds a function in the table, which one segment fills from slot 1.
+func (m module) slot(name string) (uint64, error) {
+	function, err := m.function(name)
+	if err != nil {
+		return 0, err
+	}
+	if elements := m.section(elementSection); elements.expect(1, 0, 0x41, 1, 0x0b) {
+		for slot, last := uint64(1), elements.number(); slot <= last && !elements.bad; slot++ {
+			if elements.number() == function {
+				return slot, nil
+			}
+		}
+	}
+	return 0, fmt.Errorf("its table does not hold %s", name)
 }
 
 // firstLoad returns the constant address from which a function loads before it does anything else.

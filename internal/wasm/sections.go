@@ -8,13 +8,14 @@ import (
 
 // Section ids: https://webassembly.github.io/spec/core/binary/modules.html
 const (
-	customSection = 0
-	importSection = 2
-	tableSection  = 4
-	memorySection = 5
-	globalSection = 6
-	exportSection = 7
-	codeSection   = 10
+	customSection  = 0
+	importSection  = 2
+	tableSection   = 4
+	memorySection  = 5
+	globalSection  = 6
+	exportSection  = 7
+	elementSection = 9
+	codeSection    = 10
 )
 
 const magic = "\x00asm\x01\x00\x00\x00"
