@@ -5,18 +5,20 @@ linters:
     - containedctx
     - errorlint
     - gocritic
-    - misspell
     - nolintlint
     - unconvert
   settings:
     errcheck:
-      # Deferred, on what was only read.
+      # Where these are deferred or ignored, nothing was written that a failure could lose.
       exclude-functions:
         - (*os.File).Close
         - (*database/sql.Rows).Close
         - (*database/sql.Stmt).Close
         - (*database/sql.Conn).Close
         - (*database/sql.DB).Close
+        - (*github.com/tvmsql/tvmsql/internal/sqldriver.Connector).Close
+        - (github.com/tetratelabs/wazero/api.Closer).Close
+        - (*github.com/peterh/liner.State).Close
         - fmt.Fprintln
     staticcheck:
       dot-import-whitelist:

@@ -91,7 +91,7 @@ func TestSpillFaultAtEveryStep(t *testing.T) {
 	faults := testenv.InjectSpillFaults(t)
 	for _, kind := range []string{"full", "broken", "damaged"} {
 		failures := 0
-		for step, reached := int64(0), true; reached; step += int64(1+step/4) * int64(10/Scale(10)) {
+		for step, reached := int64(0), true; reached; step += (1 + step/4) * int64(10/Scale(10)) {
 			t.Run(fmt.Sprint(kind, step), func(t *testing.T) {
 				db := OpenIn(t, tvm.Config{Budget: tvm.MinBudget}, ":memory:?_cache_size=20")
 				var calls atomic.Int64

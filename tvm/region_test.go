@@ -23,7 +23,7 @@ func TestOffsetsAre64BitAndHolesAreFree(t *testing.T) {
 	if info := describe(t, r); info.Size != far+4 || info.HotBytes != 2*block || info.Writes != 2 || info.Reads != 2 {
 		t.Errorf("%+v", info)
 	}
-	if n, err := r.ReadAt(make([]byte, 9), far); n != 4 || err != io.EOF {
+	if n, err := r.ReadAt(make([]byte, 9), far); n != 4 || !errors.Is(err, io.EOF) {
 		t.Errorf("a short read gave %d, %v", n, err)
 	}
 	_, err := r.WriteAt([]byte{1}, math.MaxInt64)

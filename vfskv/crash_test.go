@@ -85,7 +85,7 @@ func crashAt(t *testing.T, at int, atomic, dies bool, dsn string, outcome fate, 
 	}
 	if finished = store.calls < at; dies || finished {
 		testenv.Must(t, db.Close())
-		testenv.Must(t, store.Memory.DeleteBatch(t.Context(), [][]byte{[]byte("\x0a\x00a")})) // the lease runs out
+		testenv.Must(t, store.DeleteBatch(t.Context(), [][]byte{[]byte("\x0a\x00a")})) // the lease runs out
 		db, err = tvmsql.Open("a", tvmsql.WithStore(newVFS(t, store.Memory, vfskv.Config{})))
 		testenv.Must(t, err)
 		defer db.Close()

@@ -49,7 +49,7 @@ type lease struct {
 
 func (l *lease) init(c client, key []byte) {
 	l.client, l.key, l.holder = c, key, c.vfs.holder
-	l.shut(errors.New("the database is not locked"))
+	_ = l.shut(errors.New("the database is not locked"))
 }
 
 func (l *lease) err() error {

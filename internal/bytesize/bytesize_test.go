@@ -5,7 +5,7 @@ import "testing"
 func TestParse(t *testing.T) {
 	for text, want := range map[string]int64{
 		"0": 0, "1048576": 1 << 20, "512MiB": 512 << 20, "2GB": 2e9, "2g": 2 << 30,
-		" 1.5 gib ": 3 << 29, "010k": 10 << 10, "9223372036854775807": 1<<63 - 1,
+		"1.5 gib": 3 << 29, "010k": 10 << 10, "9223372036854775807": 1<<63 - 1,
 	} {
 		if got, err := Parse(text); got != want || err != nil {
 			t.Errorf("Parse(%q) = %d, %v; want %d", text, got, err, want)

@@ -13,11 +13,12 @@ import (
 func readAll(source io.Reader) (text string) {
 	for r := NewReader(source, Format{Delimiter: ','}); ; {
 		fields, err := r.Read()
-		if errors.Is(err, io.EOF) {
+		switch {
+		case errors.Is(err, io.EOF):
 			return text
-		} else if err != nil {
+		case err != nil:
 			text += fmt.Sprintf("%d! ", r.Line)
-		} else {
+		default:
 			text += fmt.Sprintf("%d%q ", r.Line, fields)
 		}
 	}

@@ -18,8 +18,8 @@ func writeEvents(b *testing.B, size int) string {
 	f, err := os.Create(path)
 	testenv.Must(b, err)
 	w, random := bufio.NewWriter(f), rand.New(rand.NewPCG(1, 1))
-	n, _ := fmt.Fprintln(w, "id,time,user,kind,country,amount,url,note")
-	for id := 1; size > 0; id, size = id+1, size-n {
+	fmt.Fprintln(w, "id,time,user,kind,country,amount,url,note")
+	for id, n := 1, 0; size > 0; id, size = id+1, size-n {
 		n, _ = fmt.Fprintf(w, "%d,2026-03-%02d %02d:%02d:%02d,%d,%s,C%d,%d.%02d,/shop/items/%d?ref=%x,\"seen, then left\"\n",
 			id, 1+id%28, id%24, id%60, id%59, random.IntN(1e6), []string{"view", "cart", "purchase"}[id%3], random.IntN(50),
 			random.IntN(500), random.IntN(100), random.IntN(1e5), random.Uint32())

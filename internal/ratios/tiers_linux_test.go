@@ -124,7 +124,7 @@ func BenchmarkPolicies(b *testing.B) {
 }
 
 func BenchmarkWarmTier(b *testing.B) {
-	db := load(b, tvm.Config{}, rows/3)
+	db := load(b, tvm.Config{}, rows)
 	region, err := tvmsql.Region(db)
 	testenv.Must(b, errors.Join(err, region.Demote()))
 	s := Stats(b, db)

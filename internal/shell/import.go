@@ -11,6 +11,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/importer"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 // counting is an input that shows how much of it has been read.
@@ -70,6 +71,11 @@ func SplitImport(spec string) (table, path string) {
 
 // Import does --import for each spec. All of them are stored, or none.
 func (s *Shell) Import(ctx context.Context, specs []string, options importer.Options) error {
+	if s.InRegions() { // in a new database, pages of one block fill and scan faster
+		if _, err := s.conn.ExecContext(ctx, fmt.Sprint("PRAGMA page_size=", tvm.BlockSize)); err != nil {
+			return err
+		}
+	}
 	unit, err := sqldriver.BeginUnit(ctx, s.conn)
 	if err != nil {
 		return err

@@ -46,6 +46,7 @@ func (i *interrupts) swap(cancel context.CancelFunc) (old context.CancelFunc) {
 func (s *Shell) Interruptible(ctx context.Context, work func(context.Context) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	defer s.interrupts.swap(s.interrupts.swap(cancel))
+	outer := s.interrupts.swap(cancel)
+	defer func() { s.interrupts.swap(outer) }()
 	return work(ctx)
 }

@@ -51,9 +51,10 @@ func TestCorpus(t *testing.T) {
 			t.Run(filepath.Base(path)+"/"+setup, func(t *testing.T) {
 				t.Parallel()
 				dsn, tiers := ":memory:", tvm.Config{}
-				if setup == "tiny" {
+				switch setup {
+				case "tiny":
 					dsn, tiers.Budget = ":memory:?_cache_size=5&_cold_cache=on", tvm.MinBudget
-				} else if setup == "disk" {
+				case "disk":
 					dsn = Path(t) + "?_synchronous=off"
 				}
 				ran, failures := Run(t.Context(), Conn(t, OpenIn(t, tiers, dsn)), read(t, path))

@@ -104,7 +104,7 @@ func (c *Connector) Save(ctx context.Context, path string, progress Progress) er
 	if err := createLike(temp, path); err != nil {
 		return fmt.Errorf("saving %s: %w", path, err)
 	}
-	defer os.Remove(temp)
+	defer func() { _ = os.Remove(temp) }() // after the rename it is gone already
 	// No one sees the new file until it is whole, so it needs no journal.
 	if err := c.copy(ctx, diskFile(temp), c.location, c.config.flags, "PRAGMA journal_mode=OFF", progress); err != nil {
 		return fmt.Errorf("saving %s: %w", path, err)

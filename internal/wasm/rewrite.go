@@ -27,7 +27,7 @@ type layout struct {
 //
 //   - the table grows, to hold the side module's functions
 //   - two new globals tell the side module where its data and functions go
-//   - those globals, the table, the stack pointer and sqlite3_config are exported
+//   - those globals, the table, the stack pointer, sqlite3_config and bindText are exported
 func rewrite(stock, side []byte) ([]byte, layout, error) {
 	var l layout
 	m, err := parse(stock)
@@ -39,6 +39,10 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 		return nil, l, err
 	}
 	config, err := m.function("sqlite3_config")
+	if err != nil {
+		return nil, l, err
+	}
+	bind, err := m.function("bindText")
 	if err != nil {
 		return nil, l, err
 	}
@@ -80,11 +84,11 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 	body = appendConstant(append(body, i32Type, 0), l.pages*pageSize)
 	m.replace(globalSection, appendConstant(append(body, i32Type, 0), slots))
 
-	m.export(config)
+	m.export(config, bind)
 	return m.encode(), l, nil
 }
 
-func (m module) export(config uint64) {
+func (m module) export(config, bind uint64) {
 	const function, table, global = 0, 1, 3
 	added := []struct {
 		name  string
@@ -92,6 +96,7 @@ func (m module) export(config uint64) {
 		index uint64
 	}{
 		{"sqlite3_config", function, config},
+		{"bindText", function, bind},
 		{"__indirect_function_table", table, 0},
 		{"__stack_pointer", global, 0},
 		{"__memory_base", global, 1},

@@ -72,7 +72,7 @@ static int execute(struct frame *f, sqlite3_stmt *stmt, const uint8_t *in, i64 r
   int count = sqlite3_bind_parameter_count(stmt), code = SQLITE_DONE;
   for (f->rows = 0; f->rows < rows; f->rows++) {
     if (f->rows > 0) sqlite3_reset(stmt);
-    if ((code = bind_row(stmt, count, &in)) != SQLITE_OK) break;
+    if ((code = bind_row(stmt, count, &in, true)) != SQLITE_OK) break;
     while ((code = sqlite3_step(stmt)) == SQLITE_ROW) continue;
     if (code != SQLITE_DONE) break;
   }
@@ -81,7 +81,7 @@ static int execute(struct frame *f, sqlite3_stmt *stmt, const uint8_t *in, i64 r
 
 // query binds the parameters at in, if it is the first call of a run, and fetches rows.
 static int query(struct frame *f, sqlite3_stmt *stmt, const uint8_t *in, i64 rows) {
-  int code = in ? bind_row(stmt, sqlite3_bind_parameter_count(stmt), &in) : SQLITE_OK;
+  int code = in ? bind_row(stmt, sqlite3_bind_parameter_count(stmt), &in, false) : SQLITE_OK;
   f->rows = f->used = f->inlined = 0;
   if (code == SQLITE_OK) code = fetch_rows(f, stmt, rows);
   f->prepares = sqlite3_stmt_status(stmt, SQLITE_STMTSTATUS_REPREPARE, 0);

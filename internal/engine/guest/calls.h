@@ -49,9 +49,10 @@ enum operation {
 i64 tvm_call(struct frame *frame, int operation, i64 db, i64 a, i64 b, i64 c);
 
 // Each engine supplies the rest. The bytes given to port_result came from sqlite3_malloc64, and
-// become SQLite's.
+// become SQLite's. Those given to port_bind must be copied, unless they last until the run ends.
 enum routine { SCALAR, AGGREGATE, COLLATION };
 int port_open(const char *path, sqlite3 **db, int flags);
 int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int flags, int id);
-int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size);
+int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size,
+              bool lasting);
 void port_result(sqlite3_context *context, int type, void *bytes, u64 size);

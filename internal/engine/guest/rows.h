@@ -40,7 +40,7 @@ static inline uint8_t *put_value(uint8_t *out, const uint8_t *limit, sqlite3_val
 }
 
 // bind_row binds every parameter from *in, and moves *in past them.
-static inline int bind_row(sqlite3_stmt *stmt, int count, const uint8_t **in) {
+static inline int bind_row(sqlite3_stmt *stmt, int count, const uint8_t **in, bool lasting) {
   int code = SQLITE_OK;
   const uint8_t *p = *in;
   for (int index = 1; index <= count && code == SQLITE_OK; index++) {
@@ -58,7 +58,7 @@ static inline int bind_row(sqlite3_stmt *stmt, int count, const uint8_t **in) {
     } else {
       uint32_t size;
       p = GET(p, size);
-      code = port_bind(stmt, index, type, p, size);
+      code = port_bind(stmt, index, type, p, size, lasting);
       p += size;
     }
   }

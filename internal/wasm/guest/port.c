@@ -10,8 +10,9 @@ int sqlite3_create_function_go(sqlite3 *db, const char *name, int arity, int fla
 int sqlite3_create_aggregate_function_go(sqlite3 *db, const char *name, int arity, int flags,
                                          int id);
 int sqlite3_create_collation_go(sqlite3 *db, const char *name, int id);
-int sqlite3_bind_text_go(sqlite3_stmt *stmt, int index, void *bytes, u64 size);
-int sqlite3_bind_blob_go(sqlite3_stmt *stmt, int index, void *bytes, u64 size);
+// This is all there is of sqlite3_bind_text64 and sqlite3_bind_blob64.
+int bindText(sqlite3_stmt *stmt, int index, const void *bytes, i64 size, int destructor,
+             int encoding);
 void sqlite3_result_text_go(sqlite3_context *context, void *bytes, u64 size);
 void sqlite3_result_blob_go(sqlite3_context *context, void *bytes, u64 size);
 
@@ -66,12 +67,11 @@ int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int
   return sqlite3_create_function_go(db, name, arity, flags, id);
 }
 
-int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size) {
-  void *copy = sqlite3_malloc64((u64)size + 1);  // never of size 0, which would bind NULL
-  if (!copy) return SQLITE_NOMEM;
-  __builtin_memcpy(copy, bytes, size);
-  if (type == SQLITE_TEXT) return sqlite3_bind_text_go(stmt, index, copy, size);
-  return sqlite3_bind_blob_go(stmt, index, copy, size);
+int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size,
+              bool lasting) {
+  enum { NO_ENCODING, SQLITE_UTF8, SQLITE_STATIC = 0, SQLITE_TRANSIENT = -1 };
+  return bindText(stmt, index, bytes, size, lasting ? SQLITE_STATIC : SQLITE_TRANSIENT,
+                  type == SQLITE_TEXT ? SQLITE_UTF8 : NO_ENCODING);
 }
 
 void port_result(sqlite3_context *context, int type, void *bytes, u64 size) {
