@@ -2,6 +2,7 @@ package tvm_test
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"math"
 	"testing"

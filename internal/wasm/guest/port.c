@@ -20,6 +20,7 @@ enum {
   SQLITE_CONFIG_MALLOC = 4,
   SQLITE_CONFIG_GETMALLOC = 5,
   SQLITE_CONFIG_MEMSTATUS = 9,
+  SQLITE_CONFIG_LOOKASIDE = 13,
   SQLITE_CONFIG_PCACHE2 = 18,
   SQLITE_DBCONFIG_ENABLE_FKEY = 1002,
   SQLITE_DBCONFIG_DQS_DML = 1013,
@@ -39,11 +40,13 @@ void *tvm_reserve(int size) { return stock_heap.xMalloc(size); }
 
 // tvm_install configures a SQLite that has initialised itself already, by lowering the flag that
 // says so. The few blocks allocated until now are never freed.
-int tvm_install(int *initialised, int our_heap, int our_cache) {
+int tvm_install(int *initialised, int our_heap, int our_cache, int shared) {
   if (*initialised != 1) return SQLITE_ERROR;
   *initialised = 0;
   int code = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
   if (!code) code = sqlite3_config(SQLITE_CONFIG_GETMALLOC, &stock_heap);
+  // Lookaside is 48 KB for each connection, which is nearly half of what a small database costs.
+  if (!code && shared) code = sqlite3_config(SQLITE_CONFIG_LOOKASIDE, 0, 0);
   if (!code && our_heap) code = sqlite3_config(SQLITE_CONFIG_MALLOC, &heap_methods);
   if (!code && our_cache) code = sqlite3_config(SQLITE_CONFIG_PCACHE2, &cache_methods);
   *initialised = 1;
