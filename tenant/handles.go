@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -37,13 +38,14 @@ type handles struct {
 	closed  bool
 	byID    map[string]*handle
 	order   list.List // of *handle, the least recently used first
+	closing map[*handle]struct{}
 	dropped int
 	opened  int
 }
 
 func newHandles(capacity, perInstance int) (*handles, error) {
 	p, err := pool.New(pool.Config{ActorsPerInstance: perInstance, IdleDestroy: 5 * time.Second})
-	return &handles{pool: p, capacity: capacity, byID: map[string]*handle{}}, err
+	return &handles{pool: p, capacity: capacity, byID: map[string]*handle{}, closing: map[*handle]struct{}{}}, err
 }
 
 func (c *handles) has(id string) bool {
@@ -83,7 +85,8 @@ func (c *handles) give(h *handle) {
 	c.trim(nil, h)
 }
 
-// drop closes a tenant's handle: at once with force, and otherwise once it is idle.
+// drop closes a tenant's handle once it is idle. With force it does not wait for
+// that, and returns only when the tenant has none left, not even one being evicted.
 func (c *handles) drop(id string, force bool) {
 	c.mu.Lock()
 	if h := c.byID[id]; h != nil {
@@ -109,10 +112,21 @@ func (c *handles) trim(forced func(*handle) bool, spared *handle) {
 		} else {
 			delete(c.byID, h.id)
 		}
+		c.closing[h] = struct{}{}
 		victims = append(victims, h)
+	}
+	for h := range c.closing {
+		if forced != nil && forced(h) && !slices.Contains(victims, h) {
+			victims = append(victims, h) // a second Release waits for the first
+		}
 	}
 	c.mu.Unlock()
 	release(victims)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, h := range victims {
+		delete(c.closing, h)
+	}
 }
 
 // release works in parallel, since closing a writer means a checkpoint and its syncs.

@@ -176,7 +176,7 @@ func (s *Store) Backup(ctx context.Context, id, path string) error {
 	if err := s.Ensure(ctx, id); err != nil {
 		return err
 	}
-	// Not through the pool, whose connections may open no other file.
+	// On an instance of its own, so that a long copy slows no reader.
 	db, err := tvmsql.Open(s.dsn(id, "mode=ro"))
 	if err != nil {
 		return err

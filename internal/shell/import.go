@@ -71,10 +71,8 @@ func SplitImport(spec string) (table, path string) {
 
 // Import does --import for each spec. All of them are stored, or none.
 func (s *Shell) Import(ctx context.Context, specs []string, options importer.Options) error {
-	if s.InRegions() { // in a new database, pages of one block fill and scan faster
-		if _, err := s.conn.ExecContext(ctx, fmt.Sprint("PRAGMA page_size=", tvm.BlockSize)); err != nil {
-			return err
-		}
+	if err := s.tuneForBulk(ctx); err != nil {
+		return err
 	}
 	unit, err := sqldriver.BeginUnit(ctx, s.conn)
 	if err != nil {
@@ -103,4 +101,17 @@ func (s *Shell) Import(ctx context.Context, specs []string, options importer.Opt
 		}
 	}
 	return unit.Commit(ctx)
+}
+
+// tuneForBulk replaces two defaults in a region database. Pages of one block fill
+// and scan faster, and with a larger cache a big sort needs fewer merges.
+func (s *Shell) tuneForBulk(ctx context.Context) error {
+	if !s.InRegions() {
+		return nil
+	}
+	defaults, err := s.list(ctx, "SELECT 1 FROM pragma_page_size, pragma_cache_size WHERE page_size = 4096 AND cache_size = -2000")
+	if len(defaults) > 0 {
+		_, err = s.conn.ExecContext(ctx, fmt.Sprintf("PRAGMA page_size=%d; PRAGMA cache_size=-16000", tvm.BlockSize))
+	}
+	return err
 }

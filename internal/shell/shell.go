@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"sync/atomic"
 
 	"golang.org/x/term"
@@ -68,8 +69,9 @@ func (s *Shell) SetHeader(on bool) { s.Style.Header, s.headerChosen = on, true }
 
 // Open replaces the database. If it fails, the old one stays.
 func (s *Shell) Open(ctx context.Context, dsn string, extra ...tvmsql.Option) error {
-	options := append([]tvmsql.Option{func(c *sqldriver.Config) { c.RawTimes = true }}, s.Options...)
-	connector, err := sqldriver.NewConnector(dsn, append(options, extra...)...)
+	// A store's lease has to be renewed while a statement runs.
+	ours := func(c *sqldriver.Config) { c.RawTimes, c.Guest.Alone = true, c.Store == nil }
+	connector, err := sqldriver.NewConnector(dsn, slices.Concat(s.Options, extra, []tvmsql.Option{ours})...)
 	if err != nil {
 		return err
 	}

@@ -27,6 +27,8 @@ type Config struct {
 	Memory     int64 // the cap on each instance's linear memory; 0 for MaxMemory
 	StockCache bool  // use SQLite's own page cache, as a baseline
 	StockHeap  bool  // use the stock allocator, as a baseline
+	// Alone says that the program has nothing else to run, so that sorts need not yield.
+	Alone bool
 	// Shared puts all connections on one instance, which lives until [Engine.Close]
 	// and is replaced after a trap. Otherwise each has its own.
 	Shared bool
@@ -44,6 +46,7 @@ type Engine struct {
 
 	sharing sync.Mutex // taken before an instance's mutex
 	shared  *instance
+	closed  bool
 }
 
 // New returns an engine with no instance yet.
@@ -66,6 +69,9 @@ func (e *Engine) Attach(c *engine.Conn) (engine.Machine, error) {
 	}
 	e.sharing.Lock()
 	defer e.sharing.Unlock()
+	if e.closed {
+		return nil, errClosed
+	}
 	if e.shared == nil || e.shared.err() != nil {
 		in, err := e.newInstance()
 		if err != nil {
@@ -76,10 +82,11 @@ func (e *Engine) Attach(c *engine.Conn) (engine.Machine, error) {
 	return e.shared.attach(c), nil
 }
 
-// Close ends a shared instance. Calls that are in flight on it fail.
+// Close ends a shared instance. Calls that are in flight on it fail, and so do new connections.
 func (e *Engine) Close() {
 	e.sharing.Lock()
 	defer e.sharing.Unlock()
+	e.closed = true
 	if in := e.shared; in != nil {
 		in.lock()
 		in.fail(errClosed)
