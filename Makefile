@@ -6,7 +6,7 @@ NCRUCES := github.com/ncruces/go-sqlite3
 NEWER_NCRUCES := v0.38.1
 MODULES := $(dir $(shell find . -name go.mod))
 C_FILES := $(shell find . -name '*.[ch]')
-WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib \
+WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib -fno-ident \
 	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
 GUEST_DIRS := $(patsubst %,internal/%/guest,engine memmethods pcache wasm)
 GUEST_EXPORTS := tvm_call tvm_install tvm_divert tvm_reserve tvm_heap_state tvm_cache_state

@@ -1,4 +1,4 @@
-// Package files is the VFS that SQLite sees, on either engine. It sends each of a
+// Package files is the VFS that SQLite sees, whatever the engine. It sends each of a
 // connection's files to the place where it belongs, and turns errors into result
 // codes while keeping their cause.
 //

@@ -1,4 +1,4 @@
-// The one way into SQLite, for both engines. The Go side is ../machine.go.
+// The one way into SQLite, whatever the engine. The Go side is ../machine.go.
 //
 // A call names an operation and up to three operands. Anything longer goes through the frame,
 // whose fields are all 64 bits wide so that it has one layout in wasm32 and in native code.
