@@ -37,6 +37,14 @@ func soon(t *testing.T) context.Context {
 	return ctx
 }
 
+// withCancelFunction lets SQL choose the moment of a cancel.
+func withCancelFunction(cancel func()) tvmsql.Option {
+	return tvmsql.WithFunction(tvmsql.Function{Name: "cancel", Call: func([]driver.Value) (driver.Value, error) {
+		cancel()
+		return 1, nil
+	}})
+}
+
 func TestReadThenWriteTransactionsAllSucceed(t *testing.T) {
 	everyPlace(t, func(t *testing.T, dsn string) {
 		db := Open(t, dsn)
@@ -83,18 +91,22 @@ func TestLocksAndTheContext(t *testing.T) {
 }
 
 func TestNothingRunsAfterSQLiteRollsBack(t *testing.T) {
-	db := Open(t, ":memory:?_foreign_keys=on&_busy_timeout=0")
+	var cancel context.CancelFunc
+	db := Open(t, ":memory:?_foreign_keys=on&_busy_timeout=0", withCancelFunction(func() { cancel() }))
 	Exec(t, db, "CREATE TABLE t(x PRIMARY KEY, parent REFERENCES t DEFERRABLE INITIALLY DEFERRED)")
 	for _, ender := range []string{
 		"INSERT OR ROLLBACK INTO t(x) VALUES (1)",
-		endless + "INSERT INTO t(x) SELECT i FROM n WHERE i < 0",
+		endless + "INSERT INTO t(x) SELECT i FROM n WHERE i < -cancel()",
 		"ROLLBACK; INSERT INTO t(x) VALUES (3)",
 	} {
 		tx := begin(t, db, nil)
 		Exec(t, tx, "INSERT INTO t(x) VALUES (1)")
 		prepared, err := tx.Prepare("INSERT INTO t(x) VALUES (4)")
 		testenv.Must(t, err)
-		_, err = tx.ExecContext(soon(t), ender)
+		var ctx context.Context
+		ctx, cancel = context.WithCancel(t.Context())
+		_, err = tx.ExecContext(ctx, ender)
+		cancel()
 		WantError(t, err, nil)
 		Fails(t, tx, "INSERT INTO t(x) VALUES (2)", tvmsql.ErrAbort)
 		_, err = prepared.Exec()
@@ -135,10 +147,7 @@ func TestFirstRowDoesNotWaitForTheSecond(t *testing.T) {
 // count(*) reads every page in one step of SQLite's machine, which never asks the progress handler.
 func TestCancelReachesLoopsWithoutProgress(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
-	db := Open(t, ":memory:?_cache_size=5", tvmsql.WithFunction(tvmsql.Function{Name: "cancel", Call: func([]driver.Value) (driver.Value, error) {
-		cancel()
-		return 1, nil
-	}}))
+	db := Open(t, ":memory:?_cache_size=5", withCancelFunction(cancel))
 	Exec(t, db, "CREATE TABLE t AS SELECT zeroblob(3000) FROM generate_series(1, 2000)")
 	before := Stats(t, db).FileReads
 	WantError(t, db.QueryRowContext(ctx, "SELECT cancel(), (SELECT count(*) FROM t)").Scan(new(int), new(int)), context.Canceled)

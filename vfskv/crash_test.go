@@ -108,10 +108,10 @@ func crashAt(t *testing.T, at int, atomic, dies bool, dsn string, outcome fate, 
 func TestOneHolderAtATime(t *testing.T) {
 	store := kv.NewMemory(kv.Limits{})
 	link := &tampered{Memory: store}
-	config := vfskv.Config{Lease: time.Second, Timeout: time.Minute}
+	config := vfskv.Config{Lease: 3 * time.Second, Timeout: time.Minute}
 	first, second := open(t, link, config, "a?_busy_timeout=0&_cache_size=2&_cold_cache=off"), open(t, store, config, "a")
 	Exec(t, first, "CREATE TABLE t AS SELECT 'first' AS who, zeroblob(4000) FROM generate_series(1, 20)")
-	WantError(t, open(t, store, config, "a?_busy_timeout=1500").Ping(), tvmsql.ErrBusy, "another process")
+	WantError(t, open(t, store, config, "a?_busy_timeout=3500").Ping(), tvmsql.ErrBusy, "another process")
 	Exec(t, open(t, store, config, "b"), "CREATE TABLE t(x)")
 
 	// The first stalls with a transaction open, and its lease runs out.

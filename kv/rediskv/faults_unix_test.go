@@ -15,7 +15,7 @@ import (
 
 func TestServerThatHangsAndRestarts(t *testing.T) {
 	server := testenv.StartRedis(t, "--appendonly", "yes", "--appendfsync", "always")
-	db := database(t, open(t, server.URL()), "a", vfskv.Config{Timeout: time.Second})
+	db := database(t, open(t, server.URL()), "a", vfskv.Config{Timeout: 3 * time.Second})
 	const add = "INSERT INTO t SELECT randomblob(3000) FROM generate_series(1, 10)"
 	recovered := func() (rows string) {
 		testenv.Eventually(t, func() (err error) {
@@ -34,7 +34,7 @@ func TestServerThatHangsAndRestarts(t *testing.T) {
 	}
 
 	server.Signal(syscall.SIGSTOP)
-	dbtest.Fails(t, db, add, tvmsql.ErrIO, "did not answer within 1s")
+	dbtest.Fails(t, db, add, tvmsql.ErrIO, "did not answer within 3s")
 	server.Signal(syscall.SIGCONT)
 	if got := recovered(); got != "10|ok" && got != "20|ok" {
 		t.Fatal(got)

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -37,13 +38,18 @@ func database(t *testing.T, store kv.Store, name string, c vfskv.Config) dbtest.
 	return dbtest.Open(t, name, tvmsql.WithStore(files))
 }
 
-func TestPasswordAndTLS(t *testing.T) {
+// credentials are made once, since a process reads SSL_CERT_FILE once.
+var credentials = sync.OnceValues(func() ([]byte, error) {
 	public, private, _ := ed25519.GenerateKey(nil)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{{127, 0, 0, 1}}}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
 	key, _ := x509.MarshalPKCS8PrivateKey(private)
+	return append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), err
+})
+
+func TestPasswordAndTLS(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "tls.pem")
-	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...)
+	both, err := credentials()
 	testenv.Must(t, errors.Join(err, os.WriteFile(file, both, 0o600)))
 	t.Setenv("SSL_CERT_FILE", file)
 	server := testenv.StartRedis(t, "--port", "0", "--tls-port", "PORT", "--tls-cert-file", file, "--tls-key-file", file, "--tls-auth-clients", "no", "--requirepass", "s3cret/")
