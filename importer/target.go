@@ -41,10 +41,7 @@ func (t *target) inspect(ctx context.Context) (columns []column, err error) {
 }
 
 func (t *target) exec(ctx context.Context, format string, args ...any) error {
-	return t.unit.Do(func(c *sqldriver.Conn) error {
-		_, err := c.ExecContext(ctx, fmt.Sprintf(format, args...), nil)
-		return err
-	})
+	return t.unit.Do(func(c *sqldriver.Conn) error { return c.Run(ctx, fmt.Sprintf(format, args...)) })
 }
 
 func (t *target) insert(ctx context.Context, b *batch) (err error) {

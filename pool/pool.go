@@ -129,7 +129,7 @@ func (p *Pool) place(id string) *Handle {
 		if len(p.instances) == p.config.MaxInstances && p.config.MaxInstances > 0 {
 			return nil
 		}
-		best = &instance{engine: wasm.New(wasm.Config{Shared: true, Memory: min(p.config.GuestMemory, wasm.MaxMemory)})}
+		best = &instance{engine: wasm.New(wasm.Config{Shared: true, Memory: p.config.GuestMemory})}
 		p.instances = append(p.instances, best)
 	}
 	if best.actors++; best.idle != nil {

@@ -49,11 +49,6 @@ type transaction struct {
 	conn *sqldriver.Conn
 }
 
-func (t transaction) exec(ctx context.Context, sql string) error {
-	_, err := t.conn.ExecContext(ctx, sql, nil)
-	return err
-}
-
 func (t transaction) open() bool { return t.conn.Engine().InTransaction() }
 
 var errUndone = errors.New("a command made SQLite roll back")
@@ -64,9 +59,7 @@ func (t transaction) run(ctx context.Context, writes []*command) error {
 	for slices.ContainsFunc(writes, func(w *command) bool { return !w.settled }) {
 		err := t.attempt(ctx, writes)
 		if t.open() {
-			if t.exec(context.WithoutCancel(ctx), "ROLLBACK") != nil {
-				t.conn.Engine().Close()
-			}
+			_ = t.conn.Undo("ROLLBACK") // the attempt's error says more
 		}
 		if !errors.Is(err, errUndone) {
 			return err
@@ -76,7 +69,7 @@ func (t transaction) run(ctx context.Context, writes []*command) error {
 }
 
 func (t transaction) attempt(ctx context.Context, writes []*command) error {
-	if err := t.exec(ctx, "BEGIN IMMEDIATE"); err != nil {
+	if err := t.conn.Run(ctx, "BEGIN IMMEDIATE"); err != nil {
 		return err
 	}
 	// A failure is settled only along with the commit, since it may be due to a write before it.
@@ -103,7 +96,7 @@ func (t transaction) attempt(ctx context.Context, writes []*command) error {
 			failed[w] = err
 		}
 	}
-	if err := t.exec(context.WithoutCancel(ctx), "COMMIT"); err != nil {
+	if err := t.conn.Run(context.WithoutCancel(ctx), "COMMIT"); err != nil {
 		return err
 	}
 	for _, w := range writes {
@@ -116,15 +109,15 @@ func (t transaction) attempt(ctx context.Context, writes []*command) error {
 
 // apply runs one command, whole or not at all. If it cannot undo one, it ends the transaction.
 func (t transaction) apply(ctx context.Context, w *command) error {
-	err := t.exec(ctx, "SAVEPOINT command")
+	err := t.conn.Run(ctx, "SAVEPOINT command")
 	if err == nil {
 		_, err = t.conn.ExecContext(ctx, w.sql, w.args)
 	}
 	if err == nil {
-		err = t.exec(ctx, "RELEASE command")
+		err = t.conn.Run(ctx, "RELEASE command")
 	}
-	if err != nil && t.open() && t.exec(ctx, "ROLLBACK TO command; RELEASE command") != nil {
-		_ = t.exec(context.WithoutCancel(ctx), "ROLLBACK") // if this fails too, so does the commit
+	if err != nil && t.open() && t.conn.Run(ctx, "ROLLBACK TO command; RELEASE command") != nil {
+		_ = t.conn.Undo("ROLLBACK") // if this fails too, so does the commit
 	}
 	return err
 }

@@ -77,7 +77,6 @@ func (c *Config) engine() (engine.Engine, error) {
 	if m := c.Guest.Memory; m != 0 && m < wasm.MinMemory {
 		return nil, fmt.Errorf("a guest memory of %s is too small: the minimum is %s", bytesize.Format(m), bytesize.Format(wasm.MinMemory))
 	}
-	c.Guest.Memory = min(c.Guest.Memory, wasm.MaxMemory)
 	switch name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), "wasm"); name {
 	case "wasm", "auto":
 		return wasm.New(c.Guest), nil

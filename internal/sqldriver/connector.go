@@ -162,7 +162,7 @@ func (c *Connector) Finished() bool {
 
 // Connect implements [driver.Connector].
 func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
-	conn, err := c.connect(ctx, c.engineConfig())
+	conn, err := c.connect(ctx)
 	if errors.Is(err, sqlerr.ReadOnlyDirectory) {
 		// As with stock SQLite, even a reader of a WAL database needs the log and its index.
 		err = fmt.Errorf("%w; to read a WAL database that nothing can change, open file:PATH?immutable=1", err)
@@ -170,8 +170,8 @@ func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
 	return conn, err
 }
 
-func (c *Connector) connect(ctx context.Context, config engine.Config) (driver.Conn, error) {
-	e, err := c.open(ctx, config)
+func (c *Connector) connect(ctx context.Context) (driver.Conn, error) {
+	e, err := c.open(ctx, c.engineConfig())
 	if err != nil {
 		return nil, err
 	}

@@ -30,9 +30,9 @@ func (c *Conn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx
 	if options.ReadOnly {
 		begin = "BEGIN"
 	}
-	err := c.run(ctx, begin)
+	err := c.Run(ctx, begin)
 	if errors.Is(err, sqlerr.ReadOnly) { // under PRAGMA query_only, a transaction can still read
-		err = c.run(ctx, "BEGIN")
+		err = c.Run(ctx, "BEGIN")
 	}
 	if err != nil {
 		return nil, err
@@ -41,14 +41,25 @@ func (c *Conn) BeginTx(ctx context.Context, options driver.TxOptions) (driver.Tx
 	return c.tx, nil
 }
 
-func (c *Conn) run(ctx context.Context, sql string) error {
+// Run executes statements that have no parameters.
+func (c *Conn) Run(ctx context.Context, sql string) error {
 	_, err := c.ExecContext(ctx, sql, nil)
+	return err
+}
+
+// Undo runs a rollback. If that fails and leaves the transaction open, it closes
+// the connection, which rolls back whatever happens.
+func (c *Conn) Undo(rollback string) error {
+	err := c.Run(context.Background(), rollback)
+	if err != nil && c.engine.InTransaction() {
+		c.engine.Close()
+	}
 	return err
 }
 
 // Commit leaves no transaction open, even where SQLite would let COMMIT be tried again.
 func (t *tx) Commit() error {
-	err := t.conn.run(t.ctx, "COMMIT")
+	err := t.conn.Run(t.ctx, "COMMIT")
 	if err != nil {
 		_ = t.Rollback() // the first error says more
 	}
@@ -61,9 +72,5 @@ func (t *tx) Rollback() error {
 	if c.tx = nil; !c.engine.InTransaction() || c.engine.Err() != nil {
 		return nil
 	}
-	err := c.run(context.Background(), "ROLLBACK")
-	if c.engine.InTransaction() {
-		c.engine.Close() // which rolls back whatever happens
-	}
-	return err
+	return c.Undo("ROLLBACK")
 }

@@ -28,9 +28,9 @@ func BeginUnit(ctx context.Context, conn *sql.Conn) (*Unit, error) {
 	u := &Unit{conn: conn}
 	return u, With(conn, func(c *Conn) error {
 		if u.nested = c.engine.InTransaction(); u.nested {
-			return c.run(ctx, "SAVEPOINT tvmsql_unit")
+			return c.Run(ctx, "SAVEPOINT tvmsql_unit")
 		}
-		return c.run(ctx, "BEGIN IMMEDIATE")
+		return c.Run(ctx, "BEGIN IMMEDIATE")
 	})
 }
 
@@ -50,7 +50,7 @@ func (u *Unit) Commit(ctx context.Context) error {
 	if u.nested {
 		end = "RELEASE tvmsql_unit"
 	}
-	err := u.Do(func(c *Conn) error { return c.run(ctx, end) })
+	err := u.Do(func(c *Conn) error { return c.Run(ctx, end) })
 	if err != nil {
 		u.Abort()
 	}
@@ -63,10 +63,5 @@ func (u *Unit) Abort() {
 	if u.nested {
 		undo = "ROLLBACK TO tvmsql_unit; RELEASE tvmsql_unit"
 	}
-	_ = u.Do(func(c *Conn) error { // it fails only if there is nothing left to undo
-		if c.run(context.Background(), undo) != nil && c.engine.InTransaction() {
-			c.engine.Close()
-		}
-		return nil
-	})
+	_ = u.Do(func(c *Conn) error { return c.Undo(undo) }) // either way nothing is left to undo
 }

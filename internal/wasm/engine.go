@@ -51,7 +51,7 @@ type Engine struct {
 
 // New returns an engine with no instance yet.
 func New(c Config) *Engine {
-	c.Memory = cmp.Or(c.Memory, MaxMemory)
+	c.Memory = min(cmp.Or(c.Memory, MaxMemory), MaxMemory)
 	return &Engine{config: c, instances: map[*instance]struct{}{}}
 }
 

@@ -71,8 +71,8 @@ func letters(types []api.ValueType) string {
 	return b.String()
 }
 
-func (l *lane) view(address uint64, size int) []byte {
-	return l.memory.bytes[address : address+uint64(size)]
+func (in *instance) view(address uint64, size int) []byte {
+	return in.memory.bytes[address : address+uint64(size)]
 }
 func (l *lane) load(address uint64) uint32 {
 	return binary.LittleEndian.Uint32(l.memory.bytes[address:])

@@ -66,9 +66,7 @@ func (m *machine) Call(op engine.Operation, db, a, b, c uint64) (int64, error) {
 	return m.lane.call(op, db, a, b, c)
 }
 
-func (m *machine) View(address uint64, size int) []byte {
-	return m.in.memory.bytes[address : address+uint64(size)]
-}
+func (m *machine) View(address uint64, size int) []byte { return m.in.view(address, size) }
 
 func (m *machine) Pause()     { m.lane.pause() }
 func (m *machine) Resume()    { m.lane.resume() }
