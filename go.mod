@@ -8,6 +8,7 @@ require (
 	github.com/dgraph-io/ristretto/v2 v2.4.2
 	github.com/klauspost/compress v1.20.5
 	github.com/mattn/go-runewidth v0.0.31
+	github.com/mattn/go-sqlite3 v1.14.53
 	github.com/minio/minlz v1.2.4
 	github.com/ncruces/go-sqlite3 v0.32.0
 	github.com/peterh/liner v1.2.3

@@ -151,3 +151,12 @@ func TestInterruptedCopyLeavesTheOldDatabase(t *testing.T) {
 		}
 	}
 }
+
+func TestAPanicInTheStoreIsAnError(t *testing.T) {
+	store := &tampered{Memory: kv.NewMemory(rivetLimits)}
+	db := open(t, store, vfskv.Config{Lease: time.Hour}, "a")
+	Exec(t, db, "CREATE TABLE t(x); INSERT INTO t VALUES (1)")
+	store.set(func(int) fate { store.set(nil); panic("a bug") })
+	Fails(t, db, "INSERT INTO t VALUES (2)", nil, "a bug", "no loss of committed data")
+	Want(t, db, "1|ok", "SELECT min(x), integrity_check FROM t, pragma_integrity_check")
+}

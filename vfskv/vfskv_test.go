@@ -101,6 +101,9 @@ func TestRoundTrips(t *testing.T) {
 	testenv.Must(t, db.Close())
 
 	db = open(t, store, config, "a")
+	if Stats(t, db).Engine == "native" { // it has no cold tier, and needs none
+		db = open(t, store, config, "a?_cache_size=20000")
+	}
 	opening, scan := trips(t, db, "SELECT * FROM sqlite_schema"), trips(t, db, "SELECT max(length(b)) FROM big")
 	counts = append(counts, trips(t, db, "SELECT max(length(b)) FROM big"))
 	if t.Logf("%d to open, %d to scan", opening, scan); fmt.Sprint(counts) != "[1 1 0 0]" || opening > 3 || scan > 10000/32 {

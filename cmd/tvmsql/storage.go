@@ -10,6 +10,7 @@ import (
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/kv/external"
+	_ "github.com/tvmsql/tvmsql/native" // empty without cgo
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -50,7 +51,7 @@ func addStorageFlags(c *cobra.Command) *storage {
 		})
 		choices(c, name, words...)
 	}
-	parameter("engine", "run SQLite on `ENGINE`: wasm or auto (default $TVM_ENGINE, or wasm)", "wasm", "auto")
+	parameter("engine", "run SQLite on `ENGINE`: wasm, native or auto (default $TVM_ENGINE, or wasm)", "wasm", "native", "auto")
 	parameter("cold-cache", "keep evicted pages in a region: `WHEN` is on, off, or auto for all but region files", "on", "off", "auto")
 	parameter("guest-memory", "cap the guest's linear memory at `SIZE` (default 4GiB)")
 	parameter("pcache", "use the page cache `NAME`: tvm, or stock as a baseline", "tvm", "stock")

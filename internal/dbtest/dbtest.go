@@ -13,6 +13,7 @@ import (
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/internal/testenv"
+	_ "github.com/tvmsql/tvmsql/native" // empty without cgo
 	"github.com/tvmsql/tvmsql/tvm"
 )
 

@@ -15,6 +15,9 @@ type Engine interface {
 	Usage() Usage
 }
 
+// Native is the engine of package native, or nil in a program that does not have it.
+var Native Engine
+
 // Usage is what an engine has counted.
 type Usage struct {
 	LinearMemoryBytes int64 // the peak, summed over instances
@@ -34,7 +37,7 @@ type Machine interface {
 	Enter() (*Frame, uint64, error)
 	Leave()
 	// Call calls tvm_call, from a callback too. After an error the machine is
-	// dead, and has abandoned the connection's files by the end of Leave.
+	// dead: nothing more commits, and the connection's files are let go by the end of Close.
 	Call(op Operation, db, a, b, c uint64) (int64, error)
 	View(address uint64, size int) []byte
 	// Pause and Resume lend the machine's turn to others during a callback.

@@ -93,6 +93,11 @@ func (c *Conn) apply(context, values uint64, count int, hasResult bool, fn func(
 	}
 }
 
+// Fail makes an error the result of a function that an engine supplies.
+func (c *Conn) Fail(context uint64, message string) {
+	c.invokeOn(context, opResult, tagError, c.copyIn(bytesOf(message)), uint64(len(message)))
+}
+
 // Function is xFunc.
 func (c *Conn) Function(context uint64, routine uint32, count int, values uint64) {
 	c.apply(context, values, count, true, c.routines[routine-1].Scalar)

@@ -9,8 +9,8 @@ import (
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
-// code returns the result code for err, and remembers the cause for [Router.Cause].
-func (r *Router) code(err error, otherwise sqlerr.Code) sqlerr.Code {
+// Code returns the result code for err, and remembers the cause for [Router.Cause].
+func (r *Router) Code(err error, otherwise sqlerr.Code) sqlerr.Code {
 	if err == nil {
 		return sqlerr.OK
 	}

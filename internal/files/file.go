@@ -31,7 +31,7 @@ func (f *File) begin() { f.router.pause(f.remote) }
 
 func (f *File) end(err error, otherwise sqlerr.Code) sqlerr.Code {
 	f.router.resume(f.remote)
-	return f.router.code(err, otherwise)
+	return f.router.Code(err, otherwise)
 }
 
 // Close is xClose.
@@ -91,7 +91,7 @@ func (f *File) Sync(flags vfs.SyncFlag) sqlerr.Code {
 	f.router.pause(slow)
 	err := f.file.Sync(flags)
 	f.router.resume(slow)
-	return f.router.code(err, sqlerr.IOSync)
+	return f.router.Code(err, sqlerr.IOSync)
 }
 
 // Size is xFileSize.

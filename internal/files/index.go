@@ -24,7 +24,7 @@ func (f *File) MapIndex(part, size int, extend bool) (uint64, sqlerr.Code) {
 	for err == nil && present && len(f.windows) <= part {
 		err = f.addWindow(size)
 	}
-	code := f.router.code(err, sqlerr.IOShmMap)
+	code := f.router.Code(err, sqlerr.IOShmMap)
 	if err == nil && readOnly {
 		code = sqlerr.ReadOnly
 	}
@@ -60,7 +60,7 @@ func (f *File) dropWindow(w window) {
 
 // LockIndex is xShmLock.
 func (f *File) LockIndex(first, n, flags int) sqlerr.Code {
-	return f.router.code(f.disk.LockIndex(first, n, flags), sqlerr.IOShmLock)
+	return f.router.Code(f.disk.LockIndex(first, n, flags), sqlerr.IOShmLock)
 }
 
 // Barrier is xShmBarrier. An atomic addition is a full fence on every processor that Go supports.
@@ -72,5 +72,5 @@ func (f *File) UnmapIndex(remove bool) sqlerr.Code {
 		f.dropWindow(w)
 	}
 	f.windows = nil
-	return f.router.code(f.disk.CloseIndex(remove), sqlerr.IOClose)
+	return f.router.Code(f.disk.CloseIndex(remove), sqlerr.IOClose)
 }

@@ -17,6 +17,7 @@ import (
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
+	"github.com/tvmsql/tvmsql/internal/batch"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/vfsdisk"
 	"github.com/tvmsql/tvmsql/tvm"
@@ -70,6 +71,7 @@ type Router struct {
 	regions *vfstvm.VFS
 	mounts  []Location
 	asked   map[string]Location
+	emulate bool
 	opening bool    // a database is being opened by the program, not by SQL
 	open    []*File // by handle, less one
 
@@ -84,6 +86,9 @@ func New(c Config, caller Caller) *Router {
 	return &Router{Config: c, caller: caller, regions: vfstvm.New(c.Directory), asked: map[string]Location{}}
 }
 
+// EmulateBatches is for a SQLite that makes no atomic batches of its own. Call it before Mount.
+func (r *Router) EmulateBatches() { r.emulate = true }
+
 // Mount calls open with the name under which SQLite can open l. A database that
 // is not on disk gets a name like ":0:", which no full path can equal.
 func (r *Router) Mount(l Location, open func(name string)) {
@@ -92,6 +97,9 @@ func (r *Router) Mount(l Location, open func(name string)) {
 	if l.VFS == nil {
 		open(l.Name)
 		return
+	}
+	if l.Remote && r.emulate {
+		l.VFS = batch.Wrap(l.VFS)
 	}
 	r.mounts = append(r.mounts, l)
 	open(fmt.Sprintf(":%d:", len(r.mounts)-1))
@@ -131,7 +139,7 @@ func (r *Router) FullPathname(named bool, name string, limit int) (string, sqler
 	if err == nil && len(name)+len("-journal") >= limit {
 		err = fmt.Errorf("the name %.40q… is longer than %d bytes", name, limit-len("-journal")-1)
 	}
-	return name, r.code(err, sqlerr.CantOpen)
+	return name, r.Code(err, sqlerr.CantOpen)
 }
 
 // Access is xAccess. SQLite asks about the same two names before every transaction.
@@ -153,19 +161,19 @@ func (r *Router) Access(named bool, name []byte, flags vfs.AccessFlag) (bool, sq
 	r.pause(l.Remote)
 	exists, err := l.VFS.Access(l.Name, flags)
 	r.resume(l.Remote)
-	return exists, r.code(err, sqlerr.IOAccess)
+	return exists, r.Code(err, sqlerr.IOAccess)
 }
 
 // Delete is xDelete.
 func (r *Router) Delete(named bool, name string, syncDir bool) sqlerr.Code {
 	if r.refusal != nil {
-		return r.code(r.refusal, sqlerr.IODelete)
+		return r.Code(r.refusal, sqlerr.IODelete)
 	}
 	l := r.locate(named, name)
 	r.pause(l.Remote)
 	err := l.VFS.Delete(l.Name, syncDir)
 	r.resume(l.Remote)
-	return r.code(err, sqlerr.IODelete)
+	return r.Code(err, sqlerr.IODelete)
 }
 
 // Open is xOpen.
@@ -175,7 +183,7 @@ func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.O
 	file, flags, err := l.VFS.Open(l.Name, flags)
 	r.resume(l.Remote)
 	if err != nil {
-		return nil, flags, r.code(err, sqlerr.CantOpen)
+		return nil, flags, r.Code(err, sqlerr.CantOpen)
 	}
 	f := &File{router: r, file: file, name: l.Name, remote: l.Remote, temporary: name == ""}
 	f.main = flags&vfs.OPEN_MAIN_DB != 0 && !f.temporary

@@ -59,14 +59,14 @@ func TestSameAnswersAsTheStockCache(t *testing.T) {
 			512<<rapid.IntRange(0, 7).Draw(t, "page size"), rapid.IntRange(0, 2).Draw(t, "auto-vacuum"),
 			rapid.IntRange(1, 12).Draw(t, "cache"), rapid.SampledFrom([]string{"normal", "normal", "exclusive"}).Draw(t, "locking"))
 		dsns := []string{
-			file("stock") + "_engine=wasm&_pcache=stock&_malloc=stock",
+			file("stock") + "_pcache=stock&_malloc=stock",
 			file("on") + "_cold_cache=on", file("off") + "_cold_cache=off", file("wal") + "_cold_cache=on",
 			":memory:?_cold_cache=on", ":memory:?_cold_cache=off",
 		}
 		var dbs []*sql.DB
 		var conns []*sql.Conn
 		for i, dsn := range dsns {
-			dbs = append(dbs, OpenIn(t, tvm.Config{Budget: tvm.MinBudget}, dsn))
+			dbs = append(dbs, OpenIn(t, tvm.Config{Budget: tvm.MinBudget}, dsn+"&_engine=wasm"))
 			conns = append(conns, Conn(t, dbs[i]))
 			Exec(t, conns[i], setup)
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/internal/spill"
+	_ "github.com/tvmsql/tvmsql/native" // for TVM_ENGINE
 	"github.com/tvmsql/tvmsql/tvm"
 )
 

@@ -77,12 +77,15 @@ func (c *Config) engine() (engine.Engine, error) {
 	if m := c.Guest.Memory; m != 0 && m < wasm.MinMemory {
 		return nil, fmt.Errorf("a guest memory of %s is too small: the minimum is %s", bytesize.Format(m), bytesize.Format(wasm.MinMemory))
 	}
-	switch name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), "wasm"); name {
-	case "wasm", "auto":
+	switch name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), "wasm"); {
+	case (name == "native" || name == "auto") && engine.Native != nil:
+		return engine.Native, nil
+	case name == "wasm" || name == "auto":
 		return wasm.New(c.Guest), nil
-	case "native":
-		return nil, errors.New("the native engine is not in this program: use wasm or auto (--engine, TVM_ENGINE, _engine)")
+	case name == "native":
+		return nil, errors.New("the native engine is not in this program: import github.com/tvmsql/tvmsql/native and build with cgo " +
+			"and without the tag libsqlite3, or use wasm or auto (--engine, TVM_ENGINE, _engine)")
 	default:
-		return nil, fmt.Errorf("unknown engine %q (--engine, TVM_ENGINE, _engine): use wasm or auto", name)
+		return nil, fmt.Errorf("unknown engine %q (--engine, TVM_ENGINE, _engine): use wasm, native or auto", name)
 	}
 }

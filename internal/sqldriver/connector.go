@@ -238,7 +238,7 @@ func (c *Connector) configure(ctx context.Context, e *engine.Conn) error {
 	if c.config.place != onDisk || chosen {
 		return nil
 	}
-	// The stock binary is built to sync less in WAL mode than SQLite's default does.
+	// Both engines are built to sync less in WAL mode than SQLite's default does.
 	// This reads the schema, and a damaged one must still open, to be mended.
 	if err := c.patiently(ctx, e, "PRAGMA synchronous=FULL"); !errors.Is(err, sqlerr.Corrupt) {
 		return err

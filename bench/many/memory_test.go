@@ -1,6 +1,5 @@
-// Package bench compares tvmsql with other drivers. It is a module of its own, so
-// that they stay out of tvmsql's go.mod.
-package bench
+// Package many compares the pool and the tenant store with other ways to keep many databases.
+package many
 
 import (
 	"context"

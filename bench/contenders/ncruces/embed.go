@@ -1,0 +1,5 @@
+//go:build !newest
+
+package main
+
+import _ "github.com/ncruces/go-sqlite3/embed"

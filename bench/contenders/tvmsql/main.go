@@ -1,0 +1,37 @@
+// Command tvmsql is the contender for both engines. TVM_ENGINE chooses.
+package main
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"net/url"
+
+	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/bench/workload"
+	_ "github.com/tvmsql/tvmsql/native"
+)
+
+func main() {
+	workload.Main(workload.Contender{
+		InMemory: func() (*sql.DB, error) { return tvmsql.Open(":memory:", tvmsql.WithMemory(8<<30)) },
+		Within: func(bytes int64, folder string) (*sql.DB, error) {
+			const cache = 2 << 20 // SQLite's own, which the budget does not cover
+			return tvmsql.Open(fmt.Sprintf(":memory:?_memory=%d&_cache_size=-%d&_spill_dir=%s", bytes-cache, cache>>10, url.PathEscape(folder)))
+		},
+		Append: appendAll,
+	})
+}
+
+func appendAll(conn *sql.Conn, table string, columns []string, rows int, row func(int, []any)) error {
+	a, err := tvmsql.NewAppender(context.Background(), conn, table, columns...)
+	values := make([]any, len(columns))
+	for i := 1; i <= rows && err == nil; i++ {
+		row(i, values)
+		err = a.Append(values...)
+	}
+	if err != nil {
+		return err
+	}
+	return a.Commit()
+}

@@ -1,0 +1,85 @@
+// Command bench compares tvmsql's engines with other drivers, and prints a table in Markdown.
+// It is a module of its own, so that they stay out of tvmsql's go.mod. Run it from this folder:
+//
+//	go run . [-rounds N] [-only CONTENDER,...] [-chart FILE] [SUITE ...]
+package main
+
+import (
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"slices"
+	"strings"
+)
+
+// contender is one column of the table.
+type contender struct {
+	name    string
+	program string   // in contenders/
+	build   []string // flags for go build
+	engine  string
+}
+
+const wasm, native, mattn, sameWasm = "wasm", "native", "mattn", "ncruces-0.32"
+
+var contenders = []contender{
+	{name: wasm, program: "tvmsql", engine: wasm},
+	{name: native, program: "tvmsql", engine: native},
+	{name: mattn, program: "mattn"},
+	{name: "modernc", program: "modernc"},
+	{name: "ncruces-0.38", program: "ncruces", build: []string{"-modfile=newest.mod", "-tags=newest"}},
+	{name: sameWasm, program: "ncruces"},
+}
+
+type suite struct {
+	name   string
+	rounds int
+	only   []string // the contenders, if not all
+}
+
+var suites = []suite{
+	{name: "yardsticks", rounds: 7},
+	{name: "appender", rounds: 7, only: []string{wasm, native, mattn}},
+	{name: "start", rounds: 7},
+	{name: "large", rounds: 3},
+	{name: "large-sql", rounds: 3, only: []string{wasm, native, mattn}},
+	{name: "over-budget", rounds: 3, only: []string{wasm, native, mattn}},
+}
+
+func main() {
+	log.SetFlags(0)
+	var r runner
+	flag.IntVar(&r.rounds, "rounds", 0, "run each suite this many times, in place of 7, or 3 for the large ones")
+	flag.Float64Var(&r.scale, "scale", 1, "multiply the sizes by this, to try the harness")
+	only := flag.String("only", "", "run these contenders alone")
+	chart := flag.String("chart", "", "draw the ratios in this SVG file")
+	flag.Parse()
+	r.contenders = pick(contenders, strings.FieldsFunc(*only, func(r rune) bool { return r == ',' }), func(c contender) string { return c.name })
+	results, err := r.run(pick(suites, flag.Args(), func(s suite) string { return s.name }))
+	if err == nil {
+		fmt.Print(results.table(r.contenders))
+	}
+	if err == nil && *chart != "" {
+		err = results.draw(r.contenders, *chart)
+	}
+	if err != nil {
+		log.Print(err)
+		os.Exit(1)
+	}
+}
+
+// pick returns those with the names, or all if there are none.
+func pick[T any](all []T, names []string, nameOf func(T) string) (picked []T) {
+	for _, name := range names {
+		i := slices.IndexFunc(all, func(x T) bool { return nameOf(x) == name })
+		if i < 0 {
+			log.Fatalf("nothing is named %q", name)
+		}
+		picked = append(picked, all[i])
+	}
+	if picked == nil {
+		return all
+	}
+	return picked
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/tvmsql/tvmsql/bench/workload"
+)
+
+// results holds every time that was measured.
+type results struct {
+	rows  []*row
+	peaks map[[2]string]int64 // by contender and suite
+}
+
+type row struct {
+	workload, suite, answer string
+	seconds                 map[string][]float64 // by contender
+}
+
+func (r *results) find(name string) *row {
+	if i := slices.IndexFunc(r.rows, func(r *row) bool { return r.workload == name }); i >= 0 {
+		return r.rows[i]
+	}
+	return nil
+}
+
+func (r *results) add(contender, suite string, result workload.Result) error {
+	w := r.find(result.Workload)
+	if w == nil {
+		w = &row{result.Workload, suite, result.Answer, map[string][]float64{}}
+		r.rows = append(r.rows, w)
+	}
+	if result.Answer != w.answer {
+		return fmt.Errorf("%s gave %.80q, and earlier %.80q", w.workload, result.Answer, w.answer)
+	}
+	w.seconds[contender] = append(w.seconds[contender], result.Seconds)
+	return nil
+}
+
+func (r *results) addPeak(contender, suite string, bytes int64) {
+	if r.peaks == nil {
+		r.peaks = map[[2]string]int64{}
+	}
+	key := [2]string{contender, suite}
+	r.peaks[key] = max(r.peaks[key], bytes)
+}
+
+// quantile returns NaN for a contender that did not run.
+func (w *row) quantile(contender string, q float64) float64 {
+	if w == nil || w.seconds[contender] == nil {
+		return math.NaN()
+	}
+	sorted := slices.Sorted(slices.Values(w.seconds[contender]))
+	at := q * float64(len(sorted)-1)
+	low, high := sorted[int(at)], sorted[int(math.Ceil(at))]
+	return low + (high-low)*(at-math.Floor(at))
+}
+
+func (w *row) ratio(contender, base string) float64 {
+	return w.quantile(contender, 0.5) / w.quantile(base, 0.5)
+}
+
+// mean is the geometric mean of the yardsticks' ratios.
+func (r *results) mean(contender, base string) float64 {
+	var logs float64
+	for _, name := range workload.Yardsticks {
+		logs += math.Log(r.find(name).ratio(contender, base))
+	}
+	return math.Exp(logs / float64(len(workload.Yardsticks)))
+}
+
+func formatRatio(format string, ratio float64) string {
+	if math.IsNaN(ratio) {
+		return ""
+	}
+	return fmt.Sprintf(format, ratio)
+}
+
+// table gives medians in milliseconds, with half the distance between the quartiles.
+func (r *results) table(contenders []contender) string {
+	var b strings.Builder
+	line := func(label string, cell func(contender string) string, ratios ...string) {
+		cells := []string{label}
+		for _, c := range contenders {
+			cells = append(cells, cell(c.name))
+		}
+		fmt.Fprintf(&b, "| %s |\n", strings.Join(append(cells, ratios...), " | "))
+	}
+	pairs := func(ratio func(contender, base string) float64) []string {
+		return []string{formatRatio("%.2f", ratio(wasm, sameWasm)), formatRatio("%.2f", ratio(wasm, mattn)), formatRatio("%.2f", ratio(native, mattn))}
+	}
+	line("ms", func(name string) string { return name }, wasm+" ÷ "+sameWasm, wasm+" ÷ "+mattn, native+" ÷ "+mattn)
+	fmt.Fprintf(&b, "|---|%s\n", strings.Repeat("--:|", len(contenders)+3))
+	for i, w := range r.rows {
+		line(w.workload, func(name string) string {
+			median := w.quantile(name, 0.5)
+			return formatRatio("%.0f", 1000*median) + formatRatio(" ±%.0f%%", 50*(w.quantile(name, 0.75)-w.quantile(name, 0.25))/median)
+		}, pairs(w.ratio)...)
+		if i+1 < len(r.rows) && r.rows[i+1].suite == w.suite {
+			continue
+		}
+		if w.suite == "yardsticks" {
+			line("**geometric mean ÷ mattn**", func(name string) string { return formatRatio("**%.2f**", r.mean(name, mattn)) }, pairs(r.mean)...)
+		}
+		line("*peak RSS, MiB*", func(name string) string {
+			if peak := r.peaks[[2]string{name, w.suite}]; peak > 0 {
+				return fmt.Sprintf("*%d*", peak>>20)
+			}
+			return ""
+		}, "", "", "")
+	}
+	return b.String()
+}

@@ -1,0 +1,100 @@
+//go:build cgo && !libsqlite3
+
+package native
+
+/*
+#cgo CFLAGS: -std=gnu11 -Wall -I${SRCDIR}/../internal/engine/guest
+#cgo unix LDFLAGS: -lm
+#include "port.h"
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"runtime/cgo"
+	"sync"
+	"unsafe"
+
+	_ "github.com/mattn/go-sqlite3" // for SQLite's symbols
+
+	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+)
+
+func init() { engine.Native = native{} }
+
+type native struct{}
+
+func (native) Name() string { return "native" }
+
+// Usage is empty: there is no linear memory, and the cache and the allocator are SQLite's own.
+func (native) Usage() engine.Usage { return engine.Usage{} }
+
+var register = sync.OnceValue(func() error {
+	if code := sqlerr.Code(C.tvm_register_vfs()); code != sqlerr.OK {
+		return fmt.Errorf("starting SQLite: %w", code)
+	}
+	return nil
+})
+
+func (native) Attach(c *engine.Conn) (engine.Machine, error) {
+	if err := register(); err != nil {
+		return nil, err
+	}
+	m := &machine{conn: c}
+	m.handle = cgo.NewHandle(m)
+	if m.port = C.tvm_new_port(C.uintptr_t(m.handle)); m.port == nil {
+		m.handle.Delete()
+		return nil, sqlerr.New(sqlerr.NoMem, m.Shortage())
+	}
+	c.Files.EmulateBatches()
+	return m, nil
+}
+
+// machine is one connection's way into C. Nothing is shared, so there are no turns to take.
+type machine struct {
+	conn     *engine.Conn
+	handle   cgo.Handle
+	port     *C.struct_port
+	patterns patterns
+	err      error
+}
+
+func (m *machine) Enter() (*engine.Frame, uint64, error) {
+	frame := unsafe.Pointer(&m.port.frame)
+	return (*engine.Frame)(frame), uint64(uintptr(frame)), nil
+}
+
+// Call goes ahead on a dead machine, since only SQLite can free what it holds.
+func (m *machine) Call(op engine.Operation, db, a, b, c uint64) (int64, error) {
+	return int64(C.tvm_enter(m.port, C.int(op), C.i64(db), C.i64(a), C.i64(b), C.i64(c))), m.err
+}
+
+func (*machine) View(address uint64, size int) []byte { return view(address, size) }
+
+func (*machine) Leave()       {}
+func (*machine) Pause()       {}
+func (*machine) Resume()      {}
+func (m *machine) Err() error { return m.err }
+
+func (*machine) Shortage() error {
+	return errors.New("the system refused SQLite memory, or PRAGMA hard_heap_limit did")
+}
+
+func (m *machine) Close() {
+	m.conn.Files.Abandon()
+	C.sqlite3_free(unsafe.Pointer(m.port))
+	m.port = nil
+	m.handle.Delete()
+}
+
+// at returns the T at an address in C's memory.
+func at[T any](address uint64) *T { return (*T)(unsafe.Add(nil, address)) }
+
+func view(address uint64, size int) []byte {
+	if size == 0 {
+		return nil
+	}
+	return unsafe.Slice(at[byte](address), size)
+}

@@ -1,0 +1,168 @@
+//go:build cgo && !libsqlite3
+
+package native
+
+/*
+#include "port.h"
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"runtime/cgo"
+	"time"
+
+	"github.com/ncruces/go-sqlite3/vfs"
+
+	"github.com/tvmsql/tvmsql/internal/files"
+	"github.com/tvmsql/tvmsql/internal/sqlerr"
+)
+
+// tvmRequest answers every call from C. A panic must not unwind through SQLite, so
+// it becomes an I/O error, after which nothing more commits.
+//
+//export tvmRequest
+func tvmRequest(handle C.uintptr_t, request C.int, a, b, c, d, e C.i64) (answer C.int) {
+	m := cgo.Handle(handle).Value().(*machine)
+	defer func() {
+		if p := recover(); p != nil {
+			failure := sqlerr.New(sqlerr.Internal, fmt.Errorf("panic: %v", p))
+			failure.Message = "the connection failed and was discarded, with no loss of committed data"
+			m.err, answer = failure, C.int(sqlerr.IO)
+			m.conn.Files.Refuse(failure)
+		}
+	}()
+	switch {
+	case request >= C.FILE_CLOSE:
+		return C.int(onFile(m.conn.Files.File(uint32(a)), request, uint64(b), uint64(c), uint64(d), uint64(e)))
+	case request >= C.VFS_FULL_PATHNAME:
+		return C.int(onName(m.conn.Files, request, a != 0, cString(uint64(b)), uint64(c), uint64(d)))
+	}
+	return m.onConn(request, uint64(a), uint64(b), uint64(c), uint64(d), uint64(e))
+}
+
+// cString returns the bytes of a C string, in place.
+func cString(address uint64) []byte {
+	n := 0
+	for address != 0 && *at[byte](address + uint64(n)) != 0 {
+		n++
+	}
+	return view(address, n)
+}
+
+func truth(b bool) C.int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func groupState(address uint64) []byte {
+	if address == 0 {
+		return nil
+	}
+	return view(address, 4)
+}
+
+func (m *machine) onConn(request C.int, a, b, c, d, e uint64) C.int {
+	switch conn := m.conn; request {
+	case C.HOST_PROGRESS:
+		return truth(conn.Progress())
+	case C.HOST_BUSY:
+		return truth(conn.Busy(int(a), time.Duration(b)*time.Millisecond))
+	case C.HOST_SLEEP:
+		conn.Sleep(time.Duration(a) * time.Microsecond)
+	case C.HOST_FUNCTION:
+		conn.Function(a, uint32(b), int(c), d)
+	case C.HOST_STEP:
+		conn.Step(a, uint32(b), groupState(e), int(c), d)
+	case C.HOST_FINAL:
+		conn.Final(a, uint32(b), groupState(c))
+	case C.HOST_COMPARE:
+		return C.int(conn.Compare(uint32(a), view(b, int(c)), view(d, int(e))))
+	case C.HOST_REGEXP:
+		matches, err := m.patterns.match(cString(b), c != 0, view(d, int(e)))
+		if err != nil {
+			conn.Fail(a, err.Error())
+			return -1
+		}
+		return truth(matches)
+	}
+	return 0
+}
+
+var errSharedCache = errors.New("cache=shared would give one connection's files to another")
+
+func onName(router *files.Router, request C.int, named bool, name []byte, a, b uint64) (code sqlerr.Code) {
+	switch request {
+	case C.VFS_FULL_PATHNAME:
+		var path string
+		if path, code = router.FullPathname(named, string(name), int(a)); code == sqlerr.OK {
+			copy(view(b, int(a)), path+"\x00")
+		}
+	case C.VFS_ACCESS:
+		var exists bool
+		exists, code = router.Access(named, name, vfs.AccessFlag(a))
+		*at[C.int](b) = truth(exists)
+	case C.VFS_DELETE:
+		code = router.Delete(named, string(name), a != 0)
+	case C.VFS_OPEN:
+		if string(cString(a)) == "shared" {
+			return router.Code(errSharedCache, sqlerr.CantOpen)
+		}
+		opened := at[C.struct_opened](b)
+		f, flags, code := router.Open(named, string(name), vfs.OpenFlag(opened.flags))
+		if code == sqlerr.OK {
+			*opened = C.struct_opened{handle: C.uint32_t(f.Handle), flags: C.int(flags), has_index: C.bool(f.HasIndex())}
+		}
+		return code
+	}
+	return code
+}
+
+// onFile returns a result code, or the number that was asked for.
+func onFile(f *files.File, request C.int, a, b, c, d uint64) int {
+	var code sqlerr.Code
+	switch request {
+	case C.FILE_CLOSE:
+		code = f.Close()
+	case C.FILE_READ:
+		code = f.Read(view(a, int(b)), int64(c))
+	case C.FILE_WRITE:
+		code = f.Write(view(a, int(b)), int64(c))
+	case C.FILE_TRUNCATE:
+		code = f.Truncate(int64(a))
+	case C.FILE_SYNC:
+		code = f.Sync(vfs.SyncFlag(a))
+	case C.FILE_SIZE:
+		*at[int64](a), code = f.Size()
+	case C.FILE_LOCK:
+		code = f.Lock(vfs.LockLevel(a))
+	case C.FILE_UNLOCK:
+		code = f.Unlock(vfs.LockLevel(a))
+	case C.FILE_RESERVED:
+		var reserved bool
+		reserved, code = f.CheckReservedLock()
+		*at[C.int](a) = truth(reserved)
+	case C.FILE_SECTOR_SIZE:
+		return f.SectorSize()
+	case C.FILE_CHARACTERISTICS:
+		return int(f.DeviceCharacteristics())
+	case C.FILE_CONTROL:
+		code = f.Control(int(a))
+	case C.FILE_HAS_MOVED:
+		*at[C.int](a) = truth(f.HasMoved())
+	case C.FILE_PRAGMA:
+		code = f.Pragma(string(cString(a)), string(cString(b)))
+	case C.FILE_MAP_INDEX:
+		var address uint64
+		address, code = f.MapIndex(int(a), int(b), c != 0)
+		*at[uintptr](d) = uintptr(address)
+	case C.FILE_LOCK_INDEX:
+		code = f.LockIndex(int(a), int(b), int(c))
+	case C.FILE_UNMAP_INDEX:
+		code = f.UnmapIndex(a != 0)
+	}
+	return int(code)
+}

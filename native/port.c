@@ -1,0 +1,118 @@
+//go:build cgo && !libsqlite3
+
+// The way in from Go, and the port functions of calls.h.
+#include <stdlib.h>
+
+#include "native.h"
+
+int sqlite3_bind_text64(sqlite3_stmt *stmt, int index, const char *text, u64 size,
+                        void (*destroy)(void *), unsigned char encoding);
+int sqlite3_bind_blob64(sqlite3_stmt *stmt, int index, const void *bytes, u64 size,
+                        void (*destroy)(void *));
+void sqlite3_result_text64(sqlite3_context *context, const char *text, u64 size,
+                           void (*destroy)(void *), unsigned char encoding);
+void sqlite3_result_blob64(sqlite3_context *context, const void *bytes, u64 size,
+                           void (*destroy)(void *));
+int sqlite3_create_collation(sqlite3 *db, const char *name, int encoding, void *data,
+                             int (*compare)(void *, int, const void *, int, const void *));
+void *sqlite3_aggregate_context(sqlite3_context *context, int size);
+void sqlite3_progress_handler(sqlite3 *db, int steps, int (*handler)(void *), void *data);
+int sqlite3_busy_handler(sqlite3 *db, int (*handler)(void *, int), void *data);
+int sqlite3_busy_timeout(sqlite3 *db, int milliseconds);
+int sqlite3_limit(sqlite3 *db, int limit, int value);
+
+enum {
+  SQLITE_LIMIT_WORKER_THREADS = 11,
+  SQLITE_OPEN_PRIVATECACHE = 0x40000,
+  PROGRESS_STEPS = 8192,  // only to cancel: Go's scheduler does not wait for C
+};
+
+_Thread_local struct port *tvm_port;
+
+struct port *tvm_new_port(uintptr_t machine) {
+  struct port *port = zeroed(sizeof *port);
+  if (port) port->machine = machine;
+  return port;
+}
+
+static int progress(void *port) { return ASK((struct port *)port, HOST_PROGRESS); }
+
+static int busy(void *data, int tries) {
+  struct port *port = data;
+  return ASK(port, HOST_BUSY, tries, port->busy_timeout) == 1;
+}
+
+// PRAGMA busy_timeout installs SQLite's own handler, whose waits cannot be cancelled. The VFS sees
+// the pragma first. It lends SQLite the timeout to report, and tvm_enter puts our handler back.
+void tvm_busy_pragma(struct port *port, const char *value) {
+  if (value) port->busy_timeout = atoi(value);
+  sqlite3_busy_timeout(port->db, port->busy_timeout);
+  port->busy_handler_lost = true;
+}
+
+i64 tvm_enter(struct port *port, int operation, i64 db, i64 a, i64 b, i64 c) {
+  struct port *outer = tvm_port;  // a Go function may use another connection
+  tvm_port = port;
+  if (operation == OP_PREPARE || operation == OP_EXECUTE || operation == OP_QUERY) {
+    port->db = POINTER(db);
+    // Whatever PRAGMA threads says: a connection's files are for one thread at a time.
+    sqlite3_limit(port->db, SQLITE_LIMIT_WORKER_THREADS, 0);
+  }
+  i64 result = tvm_call(&port->frame, operation, db, a, b, c);
+  if (port->busy_handler_lost) sqlite3_busy_handler(port->db, busy, port);
+  port->busy_handler_lost = false;
+  tvm_port = outer;
+  return result;
+}
+
+int port_open(const char *path, sqlite3 **db, int flags) {
+  int code = sqlite3_open_v2(path, db, flags | SQLITE_OPEN_PRIVATECACHE, VFS_NAME);
+  if (code != SQLITE_OK) return code;
+  sqlite3_progress_handler(*db, PROGRESS_STEPS, progress, tvm_port);
+  code = tvm_add_functions(*db);
+  return code == SQLITE_OK ? tvm_add_series(*db) : code;
+}
+
+static i64 routine(sqlite3_context *context) { return ADDRESS(sqlite3_user_data(context)); }
+
+static void scalar(sqlite3_context *context, int count, sqlite3_value **arguments) {
+  ASK(tvm_port, HOST_FUNCTION, ADDRESS(context), routine(context), count, ADDRESS(arguments));
+}
+
+static void step(sqlite3_context *context, int count, sqlite3_value **arguments) {
+  ASK(tvm_port, HOST_STEP, ADDRESS(context), routine(context), count, ADDRESS(arguments),
+      ADDRESS(sqlite3_aggregate_context(context, 4)));
+}
+
+static void final(sqlite3_context *context) {
+  ASK(tvm_port, HOST_FINAL, ADDRESS(context), routine(context),
+      ADDRESS(sqlite3_aggregate_context(context, 0)));
+}
+
+static int compare(void *id, int a_size, const void *a, int b_size, const void *b) {
+  return ASK(tvm_port, HOST_COMPARE, ADDRESS(id), ADDRESS(a), a_size, ADDRESS(b), b_size);
+}
+
+int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int flags, int id) {
+  if (kind == COLLATION) {
+    return sqlite3_create_collation(db, name, SQLITE_UTF8, POINTER(id), compare);
+  }
+  bool folds = kind == AGGREGATE;
+  return sqlite3_create_function(db, name, arity, SQLITE_UTF8 | flags, POINTER(id),
+                                 folds ? NULL : scalar, folds ? step : NULL, folds ? final : NULL);
+}
+
+int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size,
+              bool lasting) {
+  void (*keep)(void *) = lasting ? SQLITE_STATIC : SQLITE_TRANSIENT;
+  if (type == SQLITE_TEXT) return sqlite3_bind_text64(stmt, index, bytes, size, keep, SQLITE_UTF8);
+  return sqlite3_bind_blob64(stmt, index, bytes, size, keep);
+}
+
+void port_result(sqlite3_context *context, int type, void *bytes, u64 size) {
+  if (type == SQLITE_TEXT) {
+    sqlite3_result_text64(context, bytes, size, sqlite3_free, SQLITE_UTF8);
+  } else {
+    sqlite3_result_blob64(context, bytes, size, sqlite3_free);
+  }
+}

@@ -1,0 +1,59 @@
+// The native engine's C, and how it calls back into Go.
+//
+// Go enters through tvm_enter, which notes the connection's port for the thread. A goroutine stays
+// on its thread for the whole of a cgo call, so that is how a VFS method knows whom it serves.
+#pragma once
+
+#include "calls.h"
+
+struct port {
+  struct frame frame;
+  uintptr_t machine;  // a cgo.Handle
+  sqlite3 *db;        // whose statement is being compiled or run
+  int busy_timeout;
+  bool busy_handler_lost;
+};
+
+// What C asks of Go. The operands of each are in host.go.
+enum request {
+  HOST_PROGRESS,
+  HOST_BUSY,
+  HOST_SLEEP,
+  HOST_FUNCTION,
+  HOST_STEP,
+  HOST_FINAL,
+  HOST_COMPARE,
+  HOST_REGEXP,
+  VFS_FULL_PATHNAME,
+  VFS_ACCESS,
+  VFS_DELETE,
+  VFS_OPEN,
+  FILE_CLOSE,
+  FILE_READ,
+  FILE_WRITE,
+  FILE_TRUNCATE,
+  FILE_SYNC,
+  FILE_SIZE,
+  FILE_LOCK,
+  FILE_UNLOCK,
+  FILE_RESERVED,
+  FILE_SECTOR_SIZE,
+  FILE_CHARACTERISTICS,
+  FILE_CONTROL,
+  FILE_HAS_MOVED,
+  FILE_PRAGMA,
+  FILE_MAP_INDEX,
+  FILE_LOCK_INDEX,
+  FILE_UNMAP_INDEX,
+};
+
+// What VFS_OPEN fills in.
+struct opened {
+  uint32_t handle;
+  int flags;
+  bool has_index;
+};
+
+struct port *tvm_new_port(uintptr_t machine);
+i64 tvm_enter(struct port *port, int operation, i64 db, i64 a, i64 b, i64 c);
+int tvm_register_vfs(void);

@@ -1,0 +1,139 @@
+//go:build cgo && !libsqlite3
+
+// The two VFSes: the one that our connections open with, and tvm-mem. Both pass each call on to
+// the connection's router, in internal/files.
+#include "vfs.h"
+
+#include "native.h"
+
+struct file {
+  const sqlite3_io_methods *methods;
+  struct port *port;
+  uint32_t handle;
+};
+
+#define ON(f, request, ...) ASK((f)->port, request, (f)->handle, ##__VA_ARGS__)
+
+static int file_close(struct file *f) { return ON(f, FILE_CLOSE); }
+
+static int file_read(struct file *f, void *bytes, int size, i64 offset) {
+  return ON(f, FILE_READ, ADDRESS(bytes), size, offset);
+}
+
+static int file_write(struct file *f, const void *bytes, int size, i64 offset) {
+  return ON(f, FILE_WRITE, ADDRESS(bytes), size, offset);
+}
+
+static int file_truncate(struct file *f, i64 size) { return ON(f, FILE_TRUNCATE, size); }
+
+static int file_sync(struct file *f, int flags) { return ON(f, FILE_SYNC, flags); }
+
+static int file_size(struct file *f, i64 *size) { return ON(f, FILE_SIZE, ADDRESS(size)); }
+
+static int file_lock(struct file *f, int level) { return ON(f, FILE_LOCK, level); }
+
+static int file_unlock(struct file *f, int level) { return ON(f, FILE_UNLOCK, level); }
+
+static int file_reserved(struct file *f, int *reserved) {
+  return ON(f, FILE_RESERVED, ADDRESS(reserved));
+}
+
+static int file_control(struct file *f, int operation, void *argument) {
+  const char **pragma = argument;
+  switch (operation) {
+    case SQLITE_FCNTL_PRAGMA:
+      if (sqlite3_stricmp(pragma[1], "busy_timeout") == 0) tvm_busy_pragma(f->port, pragma[2]);
+      return ON(f, FILE_PRAGMA, ADDRESS(pragma[1]), ADDRESS(pragma[2]));
+    case SQLITE_FCNTL_HAS_MOVED:
+      return ON(f, FILE_HAS_MOVED, ADDRESS(argument));
+    case SQLITE_FCNTL_COMMIT_PHASETWO:
+      return ON(f, FILE_CONTROL, operation);
+  }
+  return SQLITE_NOTFOUND;
+}
+
+static int file_sector_size(struct file *f) { return ON(f, FILE_SECTOR_SIZE); }
+
+// Batches are left to internal/batch, even in a SQLite that has been built to make its own.
+static int file_characteristics(struct file *f) {
+  return ON(f, FILE_CHARACTERISTICS) & ~SQLITE_IOCAP_BATCH_ATOMIC;
+}
+
+static int index_map(struct file *f, int part, int size, int extend, void volatile **address) {
+  return ON(f, FILE_MAP_INDEX, part, size, extend, ADDRESS(address));
+}
+
+static int index_lock(struct file *f, int first, int count, int flags) {
+  return ON(f, FILE_LOCK_INDEX, first, count, flags);
+}
+
+static void index_barrier(struct file *f) { __atomic_thread_fence(__ATOMIC_SEQ_CST); }
+
+static int index_unmap(struct file *f, int remove) { return ON(f, FILE_UNMAP_INDEX, remove); }
+
+#define FILE_METHODS                                                                  \
+  file_close, file_read, file_write, file_truncate, file_sync, file_size, file_lock, \
+      file_unlock, file_reserved, file_control, file_sector_size, file_characteristics
+
+static const sqlite3_io_methods without_index = {1, FILE_METHODS};
+static const sqlite3_io_methods with_index = {
+    2, FILE_METHODS, index_map, index_lock, index_barrier, index_unmap,
+};
+
+static sqlite3_vfs routed, named;
+
+// Any connection in the process can name these VFSes, and only ours have a router.
+#define ROUTE(vfs, request, name, ...) \
+  (tvm_port ? ASK(tvm_port, request, (vfs) == &named, ADDRESS(name), __VA_ARGS__) : SQLITE_CANTOPEN)
+
+static int vfs_open(sqlite3_vfs *vfs, const char *name, struct file *f, int flags, int *out_flags) {
+  const char *cache = flags & SQLITE_OPEN_MAIN_DB ? sqlite3_uri_parameter(name, "cache") : NULL;
+  struct opened opened = {.flags = flags};
+  *f = (struct file){.port = tvm_port};
+  int code = ROUTE(vfs, VFS_OPEN, name, ADDRESS(cache), ADDRESS(&opened));
+  if (code != SQLITE_OK) return code;
+  f->methods = opened.has_index ? &with_index : &without_index;
+  f->handle = opened.handle;
+  if (out_flags) *out_flags = opened.flags;
+  return SQLITE_OK;
+}
+
+static int vfs_delete(sqlite3_vfs *vfs, const char *name, int sync_folder) {
+  return ROUTE(vfs, VFS_DELETE, name, sync_folder);
+}
+
+static int vfs_access(sqlite3_vfs *vfs, const char *name, int flags, int *result) {
+  return ROUTE(vfs, VFS_ACCESS, name, flags, ADDRESS(result));
+}
+
+static int vfs_full_pathname(sqlite3_vfs *vfs, const char *name, int size, char *out) {
+  return ROUTE(vfs, VFS_FULL_PATHNAME, name, size, ADDRESS(out));
+}
+
+static int vfs_sleep(sqlite3_vfs *vfs, int microseconds) {
+  if (tvm_port) ASK(tvm_port, HOST_SLEEP, microseconds);
+  return microseconds;
+}
+
+// tvm_register_vfs borrows the clock and the source of randomness from SQLite's default VFS.
+int tvm_register_vfs(void) {
+  const sqlite3_vfs *system = sqlite3_vfs_find(NULL);
+  if (!system || system->iVersion < 2) return SQLITE_ERROR;
+  routed = named = (sqlite3_vfs){
+      .iVersion = 2,
+      .szOsFile = sizeof(struct file),
+      .mxPathname = 4096,
+      .zName = VFS_NAME,
+      .xOpen = vfs_open,
+      .xDelete = vfs_delete,
+      .xAccess = vfs_access,
+      .xFullPathname = vfs_full_pathname,
+      .xRandomness = system->xRandomness,
+      .xSleep = vfs_sleep,
+      .xCurrentTime = system->xCurrentTime,
+      .xCurrentTimeInt64 = system->xCurrentTimeInt64,
+  };
+  named.zName = "tvm-mem";
+  int code = sqlite3_vfs_register(&routed, false);
+  return code == SQLITE_OK ? sqlite3_vfs_register(&named, false) : code;
+}
