@@ -9,7 +9,7 @@ C_FILES := $(shell find . -name '*.[ch]')
 WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib -fno-ident \
 	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
 GUEST_DIRS := $(patsubst %,internal/%/guest,engine memmethods pcache wasm)
-GUEST_EXPORTS := tvm_call tvm_install tvm_divert tvm_reserve tvm_heap_state tvm_cache_state
+GUEST_EXPORTS := tvm_call tvm_install tvm_reserve tvm_heap_state tvm_cache_state
 
 .PHONY: test race lint portable guest capacity bench
 
@@ -36,7 +36,7 @@ portable:
 
 # The wasm modules are committed, so that users need no C toolchain. The build is reproducible.
 guest:
-	$(WASM_CC) -fPIC -mreference-types -fvisibility=hidden $(GUEST_DIRS:%=-I%) $(sort $(wildcard $(GUEST_DIRS:%=%/*.c))) \
+	$(WASM_CC) -fPIC -fvisibility=hidden $(GUEST_DIRS:%=-I%) $(sort $(wildcard $(GUEST_DIRS:%=%/*.c))) \
 		-Wl,-shared,--experimental-pic,--import-undefined $(GUEST_EXPORTS:%=-Wl,--export=%) \
 		-o internal/wasm/guest.wasm
 	$(WASM_CC) internal/probe/guest/substrate.c -o internal/probe/substrate.wasm

@@ -12,11 +12,13 @@ import "C"
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"runtime/cgo"
 	"sync"
 	"unsafe"
 
 	_ "github.com/mattn/go-sqlite3" // for SQLite's symbols
+	"github.com/ncruces/go-sqlite3/vfs"
 
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
@@ -43,11 +45,12 @@ func (native) Attach(c *engine.Conn) (engine.Machine, error) {
 		return nil, err
 	}
 	m := &machine{conn: c}
-	m.handle = cgo.NewHandle(m)
-	if m.port = C.tvm_new_port(C.uintptr_t(m.handle)); m.port == nil {
-		m.handle.Delete()
+	if m.port = C.tvm_new_port(); m.port == nil {
 		return nil, sqlerr.New(sqlerr.NoMem, m.Shortage())
 	}
+	m.handle = cgo.NewHandle(m)
+	m.pin.Pin(m)
+	m.port.machine = unsafe.Pointer(m)
 	c.Files.EmulateBatches()
 	return m, nil
 }
@@ -55,7 +58,8 @@ func (native) Attach(c *engine.Conn) (engine.Machine, error) {
 // machine is one connection's way into C. Nothing is shared, so there are no turns to take.
 type machine struct {
 	conn     *engine.Conn
-	handle   cgo.Handle
+	handle   cgo.Handle     // keeps it alive until Close
+	pin      runtime.Pinner // lets the port point to it, which is quicker than the handle
 	port     *C.struct_port
 	patterns patterns
 	err      error
@@ -67,8 +71,19 @@ func (m *machine) Enter() (*engine.Frame, uint64, error) {
 }
 
 // Call goes ahead on a dead machine, since only SQLite can free what it holds.
+// The port goes as a number, which spares it cgo's search for Go pointers.
 func (m *machine) Call(op engine.Operation, db, a, b, c uint64) (int64, error) {
-	return int64(C.tvm_enter(m.port, C.int(op), C.i64(db), C.i64(a), C.i64(b), C.i64(c))), m.err
+	result := C.tvm_enter(C.uintptr_t(uintptr(unsafe.Pointer(m.port))), C.int(op), C.i64(db), C.i64(a), C.i64(b), C.i64(c))
+	m.catchUp()
+	return int64(result), m.err
+}
+
+// catchUp does the unlocking that vfs.c has put off. It cannot fail on a snapshot.
+func (m *machine) catchUp() {
+	if handle := uint32(m.port.released); handle != 0 {
+		m.port.released = 0
+		m.conn.Files.File(handle).Unlock(vfs.LOCK_NONE)
+	}
 }
 
 func (*machine) View(address uint64, size int) []byte { return view(address, size) }
@@ -86,6 +101,7 @@ func (m *machine) Close() {
 	m.conn.Files.Abandon()
 	C.sqlite3_free(unsafe.Pointer(m.port))
 	m.port = nil
+	m.pin.Unpin()
 	m.handle.Delete()
 }
 

@@ -1,4 +1,4 @@
-//go:build cgo && !libsqlite3
+// go:build cgo && !libsqlite3
 
 // The functions that the wasm build has and mattn's leaves out: regexp, and those of
 // https://sqlite.org/lang_mathfunc.html. SQLite turns a result that is not a number into NULL.
@@ -23,16 +23,36 @@ static const struct math {
   bool rounds;  // so an integer stays one
   double (*binary)(double, double);
 } maths[] = {
-    {"acos", acos},        {"acosh", acosh},         {"asin", asin},
-    {"asinh", asinh},      {"atan", atan},           {"atanh", atanh},
-    {"cos", cos},          {"cosh", cosh},           {"sin", sin},
-    {"sinh", sinh},        {"tan", tan},             {"tanh", tanh},
-    {"exp", exp},          {"sqrt", sqrt},           {"ln", ln_of},
-    {"log", log10_of},     {"log10", log10_of},      {"log2", log2_of},
-    {"radians", radians},  {"degrees", degrees},     {"ceil", ceil, true},
-    {"ceiling", ceil, true}, {"floor", floor, true}, {"trunc", trunc, true},
-    {"log", .binary = log_in}, {"pow", .binary = pow}, {"power", .binary = pow},
-    {"mod", .binary = fmod}, {"atan2", .binary = atan2}, {"pi"},
+    {"acos", acos},
+    {"acosh", acosh},
+    {"asin", asin},
+    {"asinh", asinh},
+    {"atan", atan},
+    {"atanh", atanh},
+    {"cos", cos},
+    {"cosh", cosh},
+    {"sin", sin},
+    {"sinh", sinh},
+    {"tan", tan},
+    {"tanh", tanh},
+    {"exp", exp},
+    {"sqrt", sqrt},
+    {"ln", ln_of},
+    {"log", log10_of},
+    {"log10", log10_of},
+    {"log2", log2_of},
+    {"radians", radians},
+    {"degrees", degrees},
+    {"ceil", ceil, true},
+    {"ceiling", ceil, true},
+    {"floor", floor, true},
+    {"trunc", trunc, true},
+    {"log", .binary = log_in},
+    {"pow", .binary = pow},
+    {"power", .binary = pow},
+    {"mod", .binary = fmod},
+    {"atan2", .binary = atan2},
+    {"pi"},
 };
 
 static void calculate(sqlite3_context *context, int count, sqlite3_value **arguments) {
@@ -47,16 +67,18 @@ static void calculate(sqlite3_context *context, int count, sqlite3_value **argum
     }
     x[i] = sqlite3_value_double(arguments[i]);
   }
-  sqlite3_result_double(context, m->binary ? m->binary(x[0], x[1]) : m->unary ? m->unary(x[0]) : pi);
+  sqlite3_result_double(context, m->binary  ? m->binary(x[0], x[1])
+                                 : m->unary ? m->unary(x[0])
+                                            : pi);
 }
 
 static void regexp(sqlite3_context *context, int count, sqlite3_value **arguments) {
   const unsigned char *pattern = sqlite3_value_text(arguments[0]);
   const unsigned char *text = sqlite3_value_text(arguments[1]);
   if (!pattern || !text) return;
-  int matches = ASK(tvm_port, HOST_REGEXP, ADDRESS(context), ADDRESS(pattern),
-                    sqlite3_user_data(context) != NULL, ADDRESS(text),
-                    sqlite3_value_bytes(arguments[1]));
+  int matches =
+      ASK(tvm_port, HOST_REGEXP, ADDRESS(context), ADDRESS(pattern),
+          sqlite3_user_data(context) != NULL, ADDRESS(text), sqlite3_value_bytes(arguments[1]));
   if (matches >= 0) sqlite3_result_int64(context, matches);
 }
 

@@ -10,8 +10,8 @@ import "C"
 import (
 	"errors"
 	"fmt"
-	"runtime/cgo"
 	"time"
+	"unsafe"
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
@@ -23,8 +23,8 @@ import (
 // it becomes an I/O error, after which nothing more commits.
 //
 //export tvmRequest
-func tvmRequest(handle C.uintptr_t, request C.int, a, b, c, d, e C.i64) (answer C.int) {
-	m := cgo.Handle(handle).Value().(*machine)
+func tvmRequest(self unsafe.Pointer, request C.int, a, b, c, d, e C.i64) (answer C.int) {
+	m := (*machine)(self)
 	defer func() {
 		if p := recover(); p != nil {
 			failure := sqlerr.New(sqlerr.Internal, fmt.Errorf("panic: %v", p))
@@ -33,7 +33,7 @@ func tvmRequest(handle C.uintptr_t, request C.int, a, b, c, d, e C.i64) (answer 
 			m.conn.Files.Refuse(failure)
 		}
 	}()
-	switch {
+	switch m.catchUp(); {
 	case request >= C.FILE_CLOSE:
 		return C.int(onFile(m.conn.Files.File(uint32(a)), request, uint64(b), uint64(c), uint64(d), uint64(e)))
 	case request >= C.VFS_FULL_PATHNAME:
@@ -138,7 +138,11 @@ func onFile(f *files.File, request C.int, a, b, c, d uint64) int {
 	case C.FILE_SIZE:
 		*at[int64](a), code = f.Size()
 	case C.FILE_LOCK:
-		code = f.Lock(vfs.LockLevel(a))
+		if code = f.Lock(vfs.LockLevel(a)); code == sqlerr.OK && b != 0 {
+			s := at[C.struct_snapshot](b)
+			size, known := f.Snapshot(view(uint64(uintptr(unsafe.Pointer(&s.version))), len(s.version)))
+			s.size, s.known = C.i64(size), C.bool(known)
+		}
 	case C.FILE_UNLOCK:
 		code = f.Unlock(vfs.LockLevel(a))
 	case C.FILE_RESERVED:

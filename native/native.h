@@ -27,7 +27,7 @@ int sqlite3_value_numeric_type(sqlite3_value *value);
 // The port of the connection that this thread is in, or NULL if that is not one of ours.
 extern _Thread_local struct port *tvm_port;
 
-int tvmRequest(uintptr_t machine, int request, i64 a, i64 b, i64 c, i64 d, i64 e);
+int tvmRequest(void *machine, int request, i64 a, i64 b, i64 c, i64 d, i64 e);
 #define ASK_5(port, request, a, b, c, d, e, ...) tvmRequest((port)->machine, request, a, b, c, d, e)
 #define ASK(port, ...) ASK_5(port, __VA_ARGS__, 0, 0, 0, 0, 0)
 

@@ -100,7 +100,7 @@ func TestRegexpAndJSONAgree(t *testing.T) {
 	wasm, native := both(t)
 	for pattern := range strings.FieldsSeq(`b ^b c$ a.c a|x ^(ab)+$ b{2,3} [^a-c] \d+ \bé \u00e9 \\u00e9 \x41 \w\s\w a\.c ^.$ ^$`) {
 		for _, text := range []any{nil, "", "abc", "ABC", "a\nc", "abab", "abbc", "é", "a.c", "x 1", `\u00e9`, 1.5, 12} {
-			const query = "SELECT ?2 REGEXP ?1, regexpi(?1, ?2)"
+			const query = "SELECT ?1, ?2, ?2 REGEXP ?1, iif(?1 NOT LIKE '%x41', regexpi(?1, ?2))" // SQLite's does not fold an escape
 			Want(t, native, Query(t, wasm, query, pattern, text), query, pattern, text)
 		}
 	}

@@ -1,4 +1,4 @@
-//go:build cgo && !libsqlite3
+// go:build cgo && !libsqlite3
 
 // The way in from Go, and the port functions of calls.h.
 #include <stdlib.h>
@@ -29,11 +29,7 @@ enum {
 
 _Thread_local struct port *tvm_port;
 
-struct port *tvm_new_port(uintptr_t machine) {
-  struct port *port = zeroed(sizeof *port);
-  if (port) port->machine = machine;
-  return port;
-}
+struct port *tvm_new_port(void) { return zeroed(sizeof(struct port)); }
 
 static int progress(void *port) { return ASK((struct port *)port, HOST_PROGRESS); }
 
@@ -50,7 +46,8 @@ void tvm_busy_pragma(struct port *port, const char *value) {
   port->busy_handler_lost = true;
 }
 
-i64 tvm_enter(struct port *port, int operation, i64 db, i64 a, i64 b, i64 c) {
+i64 tvm_enter(uintptr_t address, int operation, i64 db, i64 a, i64 b, i64 c) {
+  struct port *port = POINTER(address);
   struct port *outer = tvm_port;  // a Go function may use another connection
   tvm_port = port;
   if (operation == OP_PREPARE || operation == OP_EXECUTE || operation == OP_QUERY) {

@@ -8,8 +8,10 @@
 
 struct port {
   struct frame frame;
-  uintptr_t machine;  // a cgo.Handle
-  sqlite3 *db;        // whose statement is being compiled or run
+  void *machine;         // in Go, and pinned
+  sqlite3 *db;           // whose statement is being compiled or run
+  struct file *reading;  // the file that knows its snapshot, if one does
+  uint32_t released;     // the handle of a file that Go has yet to unlock, or 0
   int busy_timeout;
   bool busy_handler_lost;
 };
@@ -54,6 +56,13 @@ struct opened {
   bool has_index;
 };
 
-struct port *tvm_new_port(uintptr_t machine);
-i64 tvm_enter(struct port *port, int operation, i64 db, i64 a, i64 b, i64 c);
+// What FILE_LOCK fills in, for a file that cannot change under a shared lock.
+struct snapshot {
+  i64 size;
+  uint8_t version[16];
+  bool known;
+};
+
+struct port *tvm_new_port(void);
+i64 tvm_enter(uintptr_t port, int operation, i64 db, i64 a, i64 b, i64 c);
 int tvm_register_vfs(void);

@@ -1,6 +1,7 @@
-//go:build cgo && !libsqlite3
+// go:build cgo && !libsqlite3
 
-// generate_series(start, stop, step), which mattn's build leaves out: https://sqlite.org/series.html
+// generate_series(start, stop, step), which mattn's build leaves out:
+// https://sqlite.org/series.html
 //
 // Conditions on the value narrow the range, so that a series with no stop can end. SQLite still
 // checks them. Distances are unsigned, since a series may span all 64 bits.
@@ -168,4 +169,6 @@ static const sqlite3_module series = {
     .xRowid = series_rowid,
 };
 
-int tvm_add_series(sqlite3 *db) { return sqlite3_create_module(db, "generate_series", &series, NULL); }
+int tvm_add_series(sqlite3 *db) {
+  return sqlite3_create_module(db, "generate_series", &series, NULL);
+}

@@ -1,7 +1,10 @@
-//go:build cgo && !libsqlite3
+// go:build cgo && !libsqlite3
 
 // The two VFSes: the one that our connections open with, and tvm-mem. Both pass each call on to
 // the connection's router, in internal/files.
+//
+// A call into Go is dear, and SQLite asks five questions as each transaction begins. A file that
+// is a snapshot answers them all along with its shared lock, until it is next locked or unlocked.
 #include "vfs.h"
 
 #include "native.h"
@@ -10,13 +13,28 @@ struct file {
   const sqlite3_io_methods *methods;
   struct port *port;
   uint32_t handle;
+  const char *journal, *log;  // SQLite asks about these very pointers
+  struct snapshot snapshot;
 };
 
 #define ON(f, request, ...) ASK((f)->port, request, (f)->handle, ##__VA_ARGS__)
 
-static int file_close(struct file *f) { return ON(f, FILE_CLOSE); }
+static bool knows(const struct file *f) { return f->port->reading == f; }
+
+static void forget(struct file *f) {
+  if (knows(f)) f->port->reading = NULL;
+}
+
+static int file_close(struct file *f) {
+  forget(f);
+  return ON(f, FILE_CLOSE);
+}
 
 static int file_read(struct file *f, void *bytes, int size, i64 offset) {
+  if (knows(f) && offset == VERSION_OFFSET && size == sizeof f->snapshot.version) {
+    __builtin_memcpy(bytes, f->snapshot.version, size);
+    return SQLITE_OK;
+  }
   return ON(f, FILE_READ, ADDRESS(bytes), size, offset);
 }
 
@@ -28,11 +46,28 @@ static int file_truncate(struct file *f, i64 size) { return ON(f, FILE_TRUNCATE,
 
 static int file_sync(struct file *f, int flags) { return ON(f, FILE_SYNC, flags); }
 
-static int file_size(struct file *f, i64 *size) { return ON(f, FILE_SIZE, ADDRESS(size)); }
+static int file_size(struct file *f, i64 *size) {
+  if (!knows(f)) return ON(f, FILE_SIZE, ADDRESS(size));
+  *size = f->snapshot.size;
+  return SQLITE_OK;
+}
 
-static int file_lock(struct file *f, int level) { return ON(f, FILE_LOCK, level); }
+static int file_lock(struct file *f, int level) {
+  forget(f);
+  f->snapshot.known = false;
+  int code = ON(f, FILE_LOCK, level, level == SQLITE_LOCK_SHARED ? ADDRESS(&f->snapshot) : 0);
+  if (f->snapshot.known) f->port->reading = f;
+  return code;
+}
 
-static int file_unlock(struct file *f, int level) { return ON(f, FILE_UNLOCK, level); }
+static int file_unlock(struct file *f, int level) {
+  if (!knows(f)) return ON(f, FILE_UNLOCK, level);
+  if (level >= SQLITE_LOCK_SHARED) return SQLITE_OK;
+  forget(f);
+  f->port->released =
+      f->handle;  // the lock keeps no one waiting, so Go can drop it when it next runs
+  return SQLITE_OK;
+}
 
 static int file_reserved(struct file *f, int *reserved) {
   return ON(f, FILE_RESERVED, ADDRESS(reserved));
@@ -71,9 +106,9 @@ static void index_barrier(struct file *f) { __atomic_thread_fence(__ATOMIC_SEQ_C
 
 static int index_unmap(struct file *f, int remove) { return ON(f, FILE_UNMAP_INDEX, remove); }
 
-#define FILE_METHODS                                                                  \
-  file_close, file_read, file_write, file_truncate, file_sync, file_size, file_lock, \
-      file_unlock, file_reserved, file_control, file_sector_size, file_characteristics
+#define FILE_METHODS                                                                              \
+  file_close, file_read, file_write, file_truncate, file_sync, file_size, file_lock, file_unlock, \
+      file_reserved, file_control, file_sector_size, file_characteristics
 
 static const sqlite3_io_methods without_index = {1, FILE_METHODS};
 static const sqlite3_io_methods with_index = {
@@ -94,6 +129,10 @@ static int vfs_open(sqlite3_vfs *vfs, const char *name, struct file *f, int flag
   if (code != SQLITE_OK) return code;
   f->methods = opened.has_index ? &with_index : &without_index;
   f->handle = opened.handle;
+  if (name && flags & SQLITE_OPEN_MAIN_DB) {
+    f->journal = sqlite3_filename_journal(name);
+    f->log = sqlite3_filename_wal(name);
+  }
   if (out_flags) *out_flags = opened.flags;
   return SQLITE_OK;
 }
@@ -103,6 +142,9 @@ static int vfs_delete(sqlite3_vfs *vfs, const char *name, int sync_folder) {
 }
 
 static int vfs_access(sqlite3_vfs *vfs, const char *name, int flags, int *result) {
+  const struct file *f = tvm_port ? tvm_port->reading : NULL;
+  *result = false;
+  if (f && (name == f->journal || name == f->log)) return SQLITE_OK;
   return ROUTE(vfs, VFS_ACCESS, name, flags, ADDRESS(result));
 }
 

@@ -43,6 +43,8 @@ struct sqlite3_vfs {
 };
 
 enum {
+  VERSION_OFFSET = 24,  // see internal/header
+  SQLITE_LOCK_SHARED = 1,
   SQLITE_NOTFOUND = 12,
   SQLITE_CANTOPEN = 14,
   SQLITE_OPEN_MAIN_DB = 0x100,
@@ -55,4 +57,6 @@ enum {
 sqlite3_vfs *sqlite3_vfs_find(const char *name);
 int sqlite3_vfs_register(sqlite3_vfs *vfs, int make_default);
 const char *sqlite3_uri_parameter(const char *filename, const char *parameter);
+const char *sqlite3_filename_journal(const char *filename);
+const char *sqlite3_filename_wal(const char *filename);
 int sqlite3_stricmp(const char *a, const char *b);

@@ -38,6 +38,7 @@ type Conn struct {
 	lastState  uint32
 	statements map[*Stmt]struct{}
 	spare      []byte // a row buffer
+	boxes      boxes
 	broken     error
 	closed     atomic.Bool
 	copying    sync.Mutex
@@ -129,10 +130,13 @@ func (c *Conn) Close() {
 
 // Err returns why the connection can no longer be used, or nil.
 func (c *Conn) Err() error {
-	if c.broken == nil && c.closed.Load() {
+	switch {
+	case c.broken != nil:
+		return c.broken
+	case c.closed.Load():
 		return errClosed
 	}
-	return cmp.Or(c.broken, c.machine.Err())
+	return c.machine.Err()
 }
 
 // InTransaction reports whether a BEGIN or a SAVEPOINT is open.
@@ -159,7 +163,10 @@ func (c *Conn) Exec(ctx context.Context, sql string) error {
 
 func (c *Conn) enter(ctx context.Context) (err error) {
 	c.turns.Lock()
-	if err = cmp.Or(c.Err(), ctx.Err()); err == nil {
+	if err = c.Err(); err == nil {
+		err = ctx.Err()
+	}
+	if err == nil {
 		c.frame, c.address, c.broken = c.machine.Enter()
 		err = c.broken
 	}
@@ -176,7 +183,7 @@ func (c *Conn) enter(ctx context.Context) (err error) {
 }
 
 func (c *Conn) leave() {
-	c.call = call{}
+	c.ctx, c.frame, c.running, c.stopped, c.failure = nil, nil, nil, nil, nil
 	c.machine.Leave()
 	c.turns.Unlock()
 }

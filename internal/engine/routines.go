@@ -68,7 +68,7 @@ func (c *Conn) apply(context, values uint64, count int, hasResult bool, fn func(
 		return
 	}
 	args := make([]driver.Value, count)
-	decodeRow(args, inline(nil, c.frame.arguments[:size], c.machine))
+	c.boxes.decodeRow(args, inline(nil, c.frame.arguments[:size], c.machine))
 	var result []byte
 	err := c.guard(func() error {
 		value, err := fn(args)

@@ -108,23 +108,23 @@ func appendTime(out []byte, t time.Time) ([]byte, error) {
 }
 
 // decodeRow fills dest from values that hold no reference, and returns the bytes read.
-func decodeRow(dest []driver.Value, in []byte) (at int) {
+func (b *boxes) decodeRow(dest []driver.Value, in []byte) (at int) {
 	for i := range dest {
 		tag := in[at]
 		at++
 		switch tag {
 		case tagInteger:
-			dest[i] = int64(le.Uint64(in[at:]))
+			dest[i] = b.integers.box(int64(le.Uint64(in[at:])))
 			at += 8
 		case tagFloat:
-			dest[i] = math.Float64frombits(le.Uint64(in[at:]))
+			dest[i] = b.reals.box(math.Float64frombits(le.Uint64(in[at:])))
 			at += 8
 		case tagNull:
 			dest[i] = nil
 		default:
 			start := at + 4
 			if at = start + int(le.Uint32(in[at:])); tag == tagText {
-				dest[i] = string(in[start:at])
+				dest[i] = b.text(in[start:at])
 			} else {
 				dest[i] = in[start:at:at]
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
+	"github.com/tvmsql/tvmsql/internal/header"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/vfsdisk"
 )
@@ -23,6 +24,7 @@ type File struct {
 	main      bool
 	temporary bool
 	remote    bool
+	inRegions bool
 	windows   []window
 	fence     atomic.Uint32
 }
@@ -105,6 +107,22 @@ func (f *File) Size() (int64, sqlerr.Code) {
 func (f *File) Lock(level vfs.LockLevel) sqlerr.Code {
 	f.begin()
 	return f.end(f.file.Lock(level), sqlerr.IOLock)
+}
+
+// Snapshot is for a file that has just taken a shared lock. If nothing can change it
+// meanwhile, and it has no journal or log, it gives its size and answers SQLite's version check.
+func (f *File) Snapshot(version []byte) (size int64, known bool) {
+	if !f.main || !f.inRegions {
+		return 0, false
+	}
+	size, err := f.file.Size()
+	if err == nil {
+		_, err = f.file.ReadAt(version, header.Version)
+	}
+	if err == nil {
+		f.router.Reads.Add(1)
+	}
+	return size, err == nil
 }
 
 // Unlock is xUnlock.

@@ -190,8 +190,8 @@ func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.O
 	if f.disk, _ = file.(*vfsdisk.File); f.disk != nil && f.disk.Denial() != nil {
 		r.denial = f.disk.Denial()
 	}
-	_, inRegions := l.VFS.(*vfstvm.VFS)
-	f.Cold = f.main && (r.Cold == ColdOn || r.Cold == ColdAuto && !inRegions)
+	_, f.inRegions = l.VFS.(*vfstvm.VFS)
+	f.Cold = f.main && (r.Cold == ColdOn || r.Cold == ColdAuto && !f.inRegions)
 
 	for f.Handle = 1; int(f.Handle) <= len(r.open) && r.open[f.Handle-1] != nil; {
 		f.Handle++

@@ -13,6 +13,9 @@ func AsksForWAL(p []byte, off int64) bool {
 	return off == 0 && len(p) > JournalKind+1 && p[JournalKind] == 2
 }
 
+// Version is the offset of the 16 bytes that begin with the change counter.
+const Version = 24
+
 // IsVersionCheck reports whether a read is the one by which SQLite, as a transaction
 // begins, learns from the change counter whether its cache is still good.
 //
@@ -20,7 +23,7 @@ func AsksForWAL(p []byte, off int64) bool {
 // both SQLITE_ENABLE_ATOMIC_WRITE and SQLITE_ENABLE_BATCH_ATOMIC_WRITE, as the stock
 // wasm one is, does not advance it in a batch. Another connection would go on with
 // stale pages, and overwrite the commit.
-func IsVersionCheck(p []byte, off int64) bool { return off == 24 && len(p) == 16 }
+func IsVersionCheck(p []byte, off int64) bool { return off == Version && len(p) == 16 }
 
 // Invalidate changes the answer to that read so that SQLite drops its cache.
 // SQLite only compares these bytes, and reads the true ones with the first page.

@@ -5,6 +5,7 @@
 // the process starts:
 //
 //	rewrite.go    makes room for the side module, and checks what it assumes
+//	code.go       reads and adds the few instructions that this takes
 //	runtime.go    compiles both, through cache.go
 //	instance.go   links them, and installs our allocator and page cache
 //	lane.go       gives a call its stack, and survives a trap
@@ -27,8 +28,6 @@ type Config struct {
 	Memory     int64 // the cap on each instance's linear memory; 0 for MaxMemory
 	StockCache bool  // use SQLite's own page cache, as a baseline
 	StockHeap  bool  // use the stock allocator, as a baseline
-	// Alone says that the program has nothing else to run, so that sorts need not yield.
-	Alone bool
 	// Shared puts all connections on one instance, which lives until [Engine.Close]
 	// and is replaced after a trap. Otherwise each has its own.
 	Shared bool

@@ -108,7 +108,7 @@ var systemCallbacks = map[string]callback{
 			runtime.Gosched()
 			l.resume()
 		}
-		onlyYield := a.u32(0) != 0 // see guest/sorter.c
+		onlyYield := a.u32(0) != 0 // see yieldIn
 		return truth(!onlyYield && l.conn.Progress())
 	}),
 	"go_busy_timeout": on("ii:i", func(l *lane, a args) uint32 {

@@ -105,11 +105,6 @@ func (in *instance) install() (err error) {
 	config := in.engine.config
 	call("__wasm_apply_data_relocs")
 	code := call("tvm_install", in.program.layout.initialised, uint64(truth(!config.StockHeap)), uint64(truth(!config.StockCache)), uint64(truth(config.Shared)))
-	for n, slot := range in.program.layout.comparators {
-		if !config.Alone {
-			call("tvm_divert", uint64(n), slot, in.program.layout.spare+uint64(n), in.program.layout.progress)
-		}
-	}
 	heap, cache := call("tvm_heap_state"), call("tvm_cache_state")
 	if err != nil {
 		return err

@@ -16,16 +16,29 @@ func stock(t testing.TB) []byte {
 	return bytes.Clone(binary)
 }
 
-func TestRewriteChangesNoCode(t *testing.T) {
+func TestRewriteChangesLittle(t *testing.T) {
 	linkable, _, err := rewrite(stock(t), sideModule)
 	testenv.Must(t, err)
 	before, _ := parse(stock(t))
 	after, _ := parse(linkable)
 	for i, s := range before {
-		changed := s.id == tableSection || s.id == globalSection || s.id == exportSection
+		changed := s.id == tableSection || s.id == globalSection || s.id == exportSection || s.id == codeSection
 		if bytes.Equal(s.body, after[i].body) == changed {
 			t.Errorf("section %d: changed should be %v", s.id, changed)
 		}
+	}
+	was, _ := before.code()
+	is, _ := after.code()
+	grown := 0
+	for i, body := range is.bodies {
+		if function := was.imported + uint64(i); !bytes.HasSuffix(body, was.instructions(function).rest) {
+			t.Errorf("function %d has lost instructions", function)
+		} else if len(body) != len(was.bodies[i]) {
+			grown++
+		}
+	}
+	if grown != 3 {
+		t.Errorf("%d functions have a prologue", grown)
 	}
 }
 

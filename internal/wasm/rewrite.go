@@ -16,18 +16,14 @@ const (
 type layout struct {
 	initialised uint64 // the address of sqlite3GlobalConfig.isInit
 	pages       uint64 // of memory at the start; the side module's data goes in the next
-
-	// These are slots in the table, for guest/sorter.c.
-	comparators [3]uint64
-	progress    uint64
-	spare       uint64 // the first of one for each comparator
 }
 
-// rewrite makes the stock binary fit to link the side module against. It changes no code:
+// rewrite makes the stock binary fit to link the side module against:
 //
 //   - the table grows, to hold the side module's functions
 //   - two new globals tell the side module where its data and functions go
 //   - those globals, the table, the stack pointer, sqlite3_config and bindText are exported
+//   - the sorter's comparison functions count, in a third global, and call out now and then
 func rewrite(stock, side []byte) ([]byte, layout, error) {
 	var l layout
 	m, err := parse(stock)
@@ -46,17 +42,15 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 	if err != nil {
 		return nil, l, err
 	}
-	if l.initialised, err = m.firstLoad(config); err != nil {
-		return nil, l, err
+	code, err := m.code()
+	if err == nil {
+		l.initialised, err = code.firstLoad(config)
 	}
-
-	for name, slot := range map[string]*uint64{
-		"vdbeSorterCompare": &l.comparators[0], "vdbeSorterCompareInt": &l.comparators[1], "vdbeSorterCompareText": &l.comparators[2],
-		"go_progress_handler": &l.progress,
-	} {
-		if *slot, err = m.slot(name); err != nil {
-			return nil, l, err
-		}
+	if err == nil {
+		err = m.yieldInSorts(code)
+	}
+	if err != nil {
+		return nil, l, err
 	}
 
 	memory := m.section(memorySection)
@@ -72,20 +66,36 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 		return nil, l, errors.New("it does not have one function table")
 	}
 	slots := table.number()
-	l.spare = slots + sideSlots
-	size := binary.AppendUvarint(nil, l.spare+uint64(len(l.comparators)))
+	size := binary.AppendUvarint(nil, slots+sideSlots)
 	m.replace(tableSection, append(append([]byte{1, funcref, 1}, size...), size...))
 
 	globals := m.section(globalSection)
 	if !globals.expect(1, i32Type, 1) {
 		return nil, l, errors.New("its only global is not a stack pointer")
 	}
-	body := append([]byte{3, i32Type, 1}, globals.rest...)
-	body = appendConstant(append(body, i32Type, 0), l.pages*pageSize)
-	m.replace(globalSection, appendConstant(append(body, i32Type, 0), slots))
+	body := append([]byte{4, i32Type, 1}, globals.rest...)
+	body = append(appendNumber(append(body, i32Type, 0), l.pages*pageSize), opEnd)
+	body = append(appendNumber(append(body, i32Type, 0), slots), opEnd)
+	m.replace(globalSection, append(appendNumber(append(body, i32Type, 1), 0), opEnd))
 
 	m.export(config, bind)
 	return m.encode(), l, nil
+}
+
+func (m module) yieldInSorts(c code) error {
+	const counter = 3
+	progress, err := m.function("go_progress_handler")
+	for _, name := range []string{"vdbeSorterCompare", "vdbeSorterCompareInt", "vdbeSorterCompareText"} {
+		var compare uint64
+		if err == nil {
+			compare, err = m.function(name)
+		}
+		if err == nil {
+			err = c.yieldIn(compare, progress, counter)
+		}
+	}
+	m.replace(codeSection, c.encode())
+	return err
 }
 
 func (m module) export(config, bind uint64) {
@@ -134,60 +144,4 @@ func (m module) function(name string) (uint64, error) {
 		}
 	}
 	return 0, fmt.Errorf("it names no function %s", name)
-}
-
-// slot finds a function in the table, which one segment fills from slot 1.
-func (m module) slot(name string) (uint64, error) {
-	function, err := m.function(name)
-	if err != nil {
-		return 0, err
-	}
-	if elements := m.section(elementSection); elements.expect(1, 0, 0x41, 1, 0x0b) {
-		for slot, last := uint64(1), elements.number(); slot <= last && !elements.bad; slot++ {
-			if elements.number() == function {
-				return slot, nil
-			}
-		}
-	}
-	return 0, fmt.Errorf("its table does not hold %s", name)
-}
-
-// firstLoad returns the constant address from which a function loads before it does anything else.
-func (m module) firstLoad(function uint64) (uint64, error) {
-	imports := m.section(importSection)
-	imported := imports.number()
-	for i := uint64(0); i < imported && !imports.bad; i++ {
-		if _, _, kind, _ := imports.vector(), imports.vector(), imports.byte(), imports.number(); kind != 0 {
-			return 0, errors.New("it imports something other than a function")
-		}
-	}
-	code := m.section(codeSection)
-	code.number()
-	for i := imported; i < function && !code.bad; i++ {
-		code.vector()
-	}
-	body := reader{rest: code.vector()}
-	for n := body.number(); n > 0 && !body.bad; n-- {
-		_, _ = body.number(), body.byte() // locals
-	}
-	const block, localTee, globalGet, globalSet, load, constant, subtract = 0x02, 0x22, 0x23, 0x24, 0x28, 0x41, 0x6b
-	for last := uint64(0); !body.bad; {
-		switch op := body.byte(); op {
-		case block, localTee, globalGet, globalSet:
-			body.number()
-			last = 0
-		case subtract:
-			last = 0
-		case constant:
-			last = body.number()
-		case load:
-			if _, offset := body.number(), body.number(); last != 0 && !body.bad {
-				return last + offset, nil
-			}
-			body.bad = true
-		default:
-			body.bad = true
-		}
-	}
-	return 0, errors.New("its sqlite3_config does not begin by loading a flag")
 }

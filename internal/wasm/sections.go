@@ -8,14 +8,13 @@ import (
 
 // Section ids: https://webassembly.github.io/spec/core/binary/modules.html
 const (
-	customSection  = 0
-	importSection  = 2
-	tableSection   = 4
-	memorySection  = 5
-	globalSection  = 6
-	exportSection  = 7
-	elementSection = 9
-	codeSection    = 10
+	customSection = 0
+	importSection = 2
+	tableSection  = 4
+	memorySection = 5
+	globalSection = 6
+	exportSection = 7
+	codeSection   = 10
 )
 
 const magic = "\x00asm\x01\x00\x00\x00"
@@ -127,14 +126,4 @@ func (m module) encode() []byte {
 
 func appendVector[T string | []byte](out []byte, p T) []byte {
 	return append(binary.AppendUvarint(out, uint64(len(p))), p...)
-}
-
-// appendConstant appends the expression "i32.const x", for an x that is not negative.
-func appendConstant(out []byte, x uint64) []byte {
-	out = binary.AppendUvarint(append(out, 0x41), x)
-	if last := &out[len(out)-1]; *last&0x40 != 0 { // that would be the sign
-		*last |= 0x80
-		out = append(out, 0)
-	}
-	return append(out, 0x0b)
 }
