@@ -5,20 +5,28 @@ GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v
 NCRUCES := github.com/ncruces/go-sqlite3
 NEWER_NCRUCES := v0.38.1
 MODULES := $(dir $(shell find . -name go.mod))
+ENGINE_SUITES := . ./native ./cmd/tvmsql ./vfstvm ./vfskv ./kv/external ./tenant ./internal/capacity ./internal/slt ./internal/vfsdisk
 C_FILES := $(shell find . -name '*.[ch]')
 WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib -fno-ident \
 	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
 GUEST_DIRS := $(patsubst %,internal/%/guest,engine memmethods pcache wasm)
 GUEST_EXPORTS := tvm_call tvm_install tvm_reserve tvm_heap_state tvm_cache_state
 
-.PHONY: test race lint portable guest capacity bench
+.PHONY: test race lint portable guest capacity bench ratios
 
+# Everything runs on wasm without cgo. Then what depends on the engine runs on the native one.
 test:
-	go test ./...
+	CGO_ENABLED=0 go test ./...
 	cd compat && CGO_ENABLED=0 go test ./...
+ifeq ($(shell go env CGO_ENABLED),1)
+	TVM_ENGINE=native go test $(ENGINE_SUITES)
+else
+	@echo "skipped: the native engine needs cgo, and so a C compiler"; test -z "$$CI"
+endif
 
 race:
 	go test -race -short ./...
+	TVM_ENGINE=native go test -race -short . ./vfstvm ./internal/vfsdisk
 
 lint:
 	@for module in $(MODULES); do (cd $$module && go vet ./... && $(GOLANGCI_LINT) run ./...) || exit 1; done
@@ -45,6 +53,11 @@ guest:
 capacity:
 	TVM_COMBINED_4GIB=1 go run ./cmd/tvmsql capacity
 
+# Both engines against the other drivers. It prints the table of docs/benchmarks.md, and redraws its chart.
 bench:
+	cd bench && go run . -chart ../docs/benchmarks.svg
+
+# The other figures on that page.
+ratios:
 	go test -p 1 -run '^$$' -bench . -benchtime 1x -timeout 2h ./...
-	cd bench && go test -run '^$$' -bench . -benchtime 1x -timeout 2h
+	cd bench && go test -run '^$$' -bench . -benchtime 1x -timeout 2h ./many

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -107,5 +108,30 @@ func TestColumnsFollowTheSchema(t *testing.T) {
 	Exec(t, conn, "ALTER TABLE t ADD b DATE")
 	if got := before + describe(); got != "a:BIGINT:sql.NullInt64 1 + 1::interface {} a:BIGINT:sql.NullInt64 b:DATE:sql.NullTime 1 + 1::interface {} " {
 		t.Fatal(got)
+	}
+}
+
+func TestAScanAllocatesOnlyItsText(t *testing.T) {
+	const n = 20000
+	db := Open(t, ":memory:")
+	Exec(t, db, "CREATE TABLE t AS SELECT value + 1000, value / 4.0, 'text ' || value, randomblob(9) FROM generate_series(1, ?)", n)
+	var kept []any
+	perRow := testing.AllocsPerRun(1, func() {
+		rows, err := db.Query("SELECT * FROM t")
+		testenv.Must(t, err)
+		var id, x, text any
+		var blob sql.RawBytes
+		for kept = make([]any, 0, 3*n); rows.Next(); kept = append(kept, id, x, text) {
+			testenv.Must(t, rows.Scan(&id, &x, &text, &blob))
+		}
+	}) / n
+	runtime.GC()
+	for i := range n {
+		if kept[3*i] != int64(i+1001) || kept[3*i+1] != float64(i+1)/4 || kept[3*i+2] != fmt.Sprint("text ", i+1) {
+			t.Fatalf("row %d has become %v", i, kept[3*i:3*i+3])
+		}
+	}
+	if t.Logf("%.2f allocations a row", perRow); perRow > 1.2 && !testenv.Race {
+		t.Fail()
 	}
 }

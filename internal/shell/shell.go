@@ -69,7 +69,6 @@ func (s *Shell) SetHeader(on bool) { s.Style.Header, s.headerChosen = on, true }
 
 // Open replaces the database. If it fails, the old one stays.
 func (s *Shell) Open(ctx context.Context, dsn string, extra ...tvmsql.Option) error {
-	// A store's lease has to be renewed while a statement runs.
 	ours := func(c *sqldriver.Config) { c.RawTimes = true }
 	connector, err := sqldriver.NewConnector(dsn, slices.Concat(s.Options, extra, []tvmsql.Option{ours})...)
 	if err != nil {
