@@ -4,7 +4,9 @@ import (
 	"context"
 	"database/sql"
 	"database/sql/driver"
+	"encoding/json"
 	"errors"
+	"expvar"
 	"fmt"
 	"log"
 	"os"
@@ -136,4 +138,20 @@ func ExampleError() {
 		fmt.Println(errors.Is(err, tvmsql.ErrConstraintUnique), e.Message)
 	}
 	// Output: true UNIQUE constraint failed: users.name
+}
+
+// The counters appear under "tvmsql" at /debug/vars, once the program serves HTTP.
+func ExampleReadStats() {
+	db, err := tvmsql.Open(":memory:", tvmsql.WithMemory(64<<20))
+	check(err)
+	defer db.Close()
+	expvar.Publish("tvmsql", expvar.Func(func() any {
+		stats, _ := tvmsql.ReadStats(db) // it fails only for another driver's database
+		return stats
+	}))
+
+	var published map[string]any
+	check(json.Unmarshal([]byte(expvar.Get("tvmsql").String()), &published))
+	fmt.Printf("%.0f\n", published["budget_bytes"])
+	// Output: 67108864
 }

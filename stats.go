@@ -9,7 +9,7 @@ import (
 )
 
 // Stats is a snapshot of a database's counters. Each is counted, never estimated.
-// As JSON it is what "tvmsql --stats" prints.
+// As JSON it is what "tvmsql --stats" prints, and in SQL it is the table tvm_stats.
 type Stats struct {
 	Engine string `json:"engine"`
 	// Stats covers the whole directory, and so every database that shares its budget.
@@ -43,6 +43,10 @@ func ReadStats(db *sql.DB) (Stats, error) {
 	if err != nil {
 		return Stats{}, err
 	}
+	return statsOf(c), nil
+}
+
+func statsOf(c *sqldriver.Connector) Stats {
 	u := c.Engine().Usage()
 	s := Stats{
 		Engine: c.Engine().Name(), Stats: c.Directory().Stats(),
@@ -54,5 +58,5 @@ func ReadStats(db *sql.DB) (Stats, error) {
 		kv := c.Store().Stats()
 		s.KV, s.KVCalls = &kv, s.KVCalls+kv.RoundTrips
 	}
-	return s, nil
+	return s
 }

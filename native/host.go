@@ -81,6 +81,8 @@ func (m *machine) onConn(request C.int, a, b, c, d, e uint64) C.int {
 		conn.Final(a, uint32(b), groupState(c))
 	case C.HOST_COMPARE:
 		return C.int(conn.Compare(uint32(a), view(b, int(c)), view(d, int(e))))
+	case C.HOST_TABLE:
+		*at[uint64](c) = conn.Table(uint32(a), b != 0)
 	case C.HOST_REGEXP:
 		matches, err := m.patterns.match(cString(b), c != 0, view(d, int(e)))
 		if err != nil {

@@ -91,6 +91,7 @@ static int compare(void *id, int a_size, const void *a, int b_size, const void *
 }
 
 int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int flags, int id) {
+  if (kind == TABLE) return sqlite3_create_module(db, name, &tvm_table_module, POINTER(id));
   if (kind == COLLATION) {
     return sqlite3_create_collation(db, name, SQLITE_UTF8, POINTER(id), compare);
   }
@@ -112,4 +113,10 @@ void port_result(sqlite3_context *context, int type, void *bytes, u64 size) {
   } else {
     sqlite3_result_blob64(context, bytes, size, sqlite3_free);
   }
+}
+
+void *port_table(int id, bool rows) {
+  i64 address = 0;
+  ASK(tvm_port, HOST_TABLE, id, rows, ADDRESS(&address));
+  return POINTER(address);
 }

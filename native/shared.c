@@ -2,3 +2,4 @@
 
 // The C that both engines run.
 #include "../internal/engine/guest/calls.c"
+#include "../internal/engine/guest/tables.c"

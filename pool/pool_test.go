@@ -175,3 +175,9 @@ func TestAnIdleInstanceGivesItsMemoryBack(t *testing.T) {
 		return nil
 	})
 }
+
+func TestAnActorSeesOnlyItsOwnRegions(t *testing.T) {
+	p := newPool(t, Config{})
+	dbtest.Exec(t, open(t, p, "a", "file:secret?vfs=tvm-mem"), "CREATE TABLE t(x)")
+	dbtest.Want(t, open(t, p, "b", ":memory:"), ":memory:|1", "SELECT name, regions > 1 FROM tvm_regions, tvm_stats")
+}

@@ -3,6 +3,8 @@ package tvm
 import (
 	"bytes"
 	"io"
+
+	"github.com/tvmsql/tvmsql/internal/trace"
 )
 
 // maxSize is the largest size of a region, far from where offsets overflow.
@@ -19,7 +21,8 @@ type contents struct {
 	size int64
 }
 
-func (d *Directory) readAt(c *contents, scans *scans, p []byte, off int64) (int, error) {
+// readAt reads the region's contents, or those of one of its snapshots.
+func (r *Region) readAt(c *contents, scans *scans, p []byte, off int64) (int, error) {
 	if off < 0 {
 		return 0, ErrOutOfBounds
 	}
@@ -27,12 +30,13 @@ func (d *Directory) readAt(c *contents, scans *scans, p []byte, off int64) (int,
 	for done := 0; done < want; {
 		index, at := (off+int64(done))/BlockSize, int((off+int64(done))%BlockSize)
 		part := p[done:min(want, done+BlockSize-at)]
-		missed, err := d.readBlock(c.tree.get(index), part, at)
+		id := c.tree.get(index)
+		missed, err := r.dir.readBlock(id, part, at)
 		if err != nil {
 			return done, err
 		}
-		if missed {
-			d.readAhead(c.tree, scans, index)
+		if r.record(trace.Read, missed, index, id); missed && !r.dir.jammed.Load() {
+			r.dir.readAhead(c.tree, scans, index)
 		}
 		done += len(part)
 	}
@@ -67,7 +71,7 @@ func (d *Directory) readBlock(id blockID, p []byte, at int) (missed bool, err er
 		d.count.faults.Add(1)
 		f, noFrame := d.frame(toRead)
 		if noFrame != nil {
-			return false, d.readThrough(b, p, at)
+			return true, d.readThrough(b, p, at)
 		}
 		if err := d.promote(locked{id, b}, f, nil); err != nil {
 			return false, err
@@ -85,11 +89,12 @@ func (r *Region) writeBlock(index int64, p []byte, at int) error {
 	}
 	slot := d.slot(&r.data.tree, index)
 	if *slot == 0 || d.blocks.get(*slot).refs.Load() > 1 {
-		return r.replaceBlock(slot, p, at)
+		return r.replaceBlock(slot, index, p, at)
 	}
 	b := locked{*slot, d.blocks.get(*slot)}
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	r.record(trace.Write, b.frame == 0, index, b.id)
 	if b.frame != 0 {
 		d.touch(b.id, b.block)
 	} else {
@@ -112,7 +117,7 @@ func (r *Region) writeBlock(index int64, p []byte, at int) error {
 }
 
 // replaceBlock puts a new block in the place of a hole or of a shared block.
-func (r *Region) replaceBlock(slot *blockID, p []byte, at int) error {
+func (r *Region) replaceBlock(slot *blockID, index int64, p []byte, at int) error {
 	d, old := r.dir, *slot
 	purpose := toOverwrite
 	if old == 0 && r.spec.Kind != Scratch {
@@ -134,10 +139,12 @@ func (r *Region) replaceBlock(slot *blockID, p []byte, at int) error {
 		clear(dst[:at])
 		clear(dst[at+len(p):])
 	default:
-		if err := d.copyBlock(dst, old); err != nil {
+		missed, err := d.copyBlock(dst, old)
+		if err != nil {
 			d.frames.put(f)
 			return err
 		}
+		r.record(trace.Read, missed, index, old)
 	}
 	copy(dst[at:], p)
 
@@ -152,6 +159,7 @@ func (r *Region) replaceBlock(slot *blockID, p []byte, at int) error {
 		d.hot.touch(id) // it carries on from a block that was in use
 	}
 	b.mu.Unlock()
+	r.record(trace.Create, false, index, id)
 
 	if *slot = id; old != 0 {
 		if r.pins > 0 {
@@ -163,16 +171,16 @@ func (r *Region) replaceBlock(slot *blockID, p []byte, at int) error {
 }
 
 // copyBlock fills dst from a block, wherever it is, and leaves it there.
-func (d *Directory) copyBlock(dst []byte, id blockID) error {
+func (d *Directory) copyBlock(dst []byte, id blockID) (missed bool, err error) {
 	b := d.blocks.get(id)
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.frame != 0 {
 		copy(dst, d.frames.bytes(b.frame))
-		return nil
+		return false, nil
 	}
 	if b.stored() {
 		d.count.faults.Add(1)
 	}
-	return d.readThrough(b, dst, 0)
+	return b.stored(), d.readThrough(b, dst, 0)
 }

@@ -167,6 +167,9 @@ func (d *Directory) release(id blockID) {
 		d.hot.remove(id)
 		d.dropFrame(b)
 		d.dropStored(b)
+		if recorder := d.recorder.Load(); recorder != nil {
+			recorder.Free(uint32(id))
+		}
 	}
 	b.flags = 0
 	b.mu.Unlock()

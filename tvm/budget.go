@@ -1,28 +1,24 @@
 package tvm
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/tvmsql/tvmsql/internal/headroom"
+)
 
 // budget counts the RAM that a directory holds.
-//
-// Normal work stays under a ceiling a little below the limit. The reserve above
-// the ceiling is for overwrites and scratch regions once the lower tiers are
-// full, so that a full database can still delete.
 type budget struct {
 	limit  atomic.Int64
 	used   atomic.Int64 // frames in use, and tables
 	tables atomic.Int64
 }
 
-func (b *budget) ceiling() int64 {
-	limit := b.limit.Load()
-	return limit - min(limit/8, 32<<20)
-}
+func (b *budget) ceiling() int64 { return headroom.Ceiling(b.limit.Load()) }
 
 // room is what is left under the ceiling.
 func (b *budget) room() int64 { return b.ceiling() - b.used.Load() }
 
-// margin is the room that the background demoter keeps.
-func (b *budget) margin() int64 { return min(b.limit.Load()/32, 4<<20) }
+func (b *budget) margin() int64 { return headroom.Margin(b.limit.Load()) }
 
 // charge takes one frame's worth, unless that would pass bound.
 func (b *budget) charge(bound int64) bool {

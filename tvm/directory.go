@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tvmsql/tvmsql/internal/spill"
+	"github.com/tvmsql/tvmsql/internal/trace"
 	"github.com/tvmsql/tvmsql/tvm/policy"
 )
 
@@ -29,8 +30,9 @@ type Directory struct {
 	external externalTier
 	codec    Codec
 	count    counters
+	recorder trace.Slot
 
-	clock      atomic.Uint32 // admissions to the hot tier
+	clock      atomic.Uint32 // first uses of blocks that have become hot
 	reclaiming sync.Mutex
 	demoting   atomic.Bool  // the background demoter is running
 	jammed     atomic.Bool  // the last attempt to make room found the lower tiers full

@@ -80,8 +80,14 @@ func (d *Directory) create(spec Spec, data contents) *Region {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.regions[r.id] = r
+	if recorder := d.recorder.Load(); recorder != nil {
+		recorder.NameRegion(uint64(r.id), r.label())
+	}
 	return r
 }
+
+// ID returns the region's id.
+func (r *Region) ID() RegionID { return r.id }
 
 // Directory returns the directory that the region belongs to.
 func (r *Region) Directory() *Directory { return r.dir }
@@ -155,7 +161,7 @@ func (r *Region) ReadAt(p []byte, off int64) (n int, err error) {
 }
 
 func (r *Region) read(p []byte, off int64) (int, error) {
-	n, err := r.dir.readAt(&r.data, &r.scans, p, off)
+	n, err := r.readAt(&r.data, &r.scans, p, off)
 	r.count.read(n)
 	return n, err
 }

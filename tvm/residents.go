@@ -62,21 +62,23 @@ func (r *residents) victims(table *blockTable, n int) []locked {
 
 // admit lists a block that has just been given a frame.
 func (d *Directory) admit(id blockID, b *block) {
-	b.seen = d.clock.Add(1)
+	if !b.is(readAhead) {
+		b.seen = d.clock.Add(1)
+	}
 	if b.pins == 0 {
 		d.hot.admit(id)
 	}
 }
 
-// touch tells the policy of a hit, unless it heard of this block just now. A
-// scan reads the pages of a block one after another, and that must not look like
-// reuse. It also means that hits take no shared lock while nothing is admitted.
+// touch tells the policy of a hit, unless it heard of this block just now. A scan
+// reads the pages of a block one after another, perhaps beside a few other scans, and that
+// must not look like reuse. It also means that hits take no shared lock while nothing misses.
 func (d *Directory) touch(id blockID, b *block) {
-	now := d.clock.Load()
+	const justNow = 4
 	if b.is(readAhead) {
 		b.flags &^= readAhead
-		b.seen = now
-	} else if now-b.seen > 2*uint32(d.batch()) && b.pins == 0 {
+		b.seen = d.clock.Add(1)
+	} else if now := d.clock.Load(); now-b.seen > justNow && b.pins == 0 {
 		b.seen = now
 		d.hot.touch(id)
 	}

@@ -40,7 +40,7 @@ func (s *Snapshot) ReadAt(p []byte, off int64) (int, error) {
 	if s.released {
 		return 0, ErrNoRegion
 	}
-	n, err := s.source.dir.readAt(&s.data, &s.scans, p, off)
+	n, err := s.source.readAt(&s.data, &s.scans, p, off)
 	s.source.count.read(n)
 	return n, err
 }

@@ -65,7 +65,7 @@ func (d *Directory) Stats() Stats {
 	s := Stats{
 		Regions:     regions,
 		RegionBytes: c.logical.Load() + c.pageBytes.Load(),
-		Tiers:       Tiers{c.hot.Load() * BlockSize, d.warm.bytes.Load(), c.coldBytes.Load(), c.externalBytes.Load()},
+		Tiers:       d.tiers(),
 
 		BudgetBytes:   d.budget.limit.Load(),
 		ResidentBytes: d.budget.used.Load(),
@@ -86,6 +86,10 @@ func (d *Directory) Stats() Stats {
 		s.CompressionRatio = float64((d.warm.blocks.Load()+c.farBlocks.Load())*BlockSize) / float64(stored)
 	}
 	return s
+}
+
+func (d *Directory) tiers() Tiers {
+	return Tiers{d.count.hot.Load() * BlockSize, d.warm.bytes.Load(), d.count.coldBytes.Load(), d.count.externalBytes.Load()}
 }
 
 // Info describes a region.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/header"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 // databaseFile is one connection's view of a database.
@@ -26,6 +27,8 @@ var (
 )
 
 var errUnlocked = errors.New("a region database cannot be written without its lock")
+
+func (f *databaseFile) InRegion() *tvm.Region { return f.db.region }
 
 func (f *databaseFile) Close() error {
 	err := f.Unlock(vfs.LOCK_NONE)

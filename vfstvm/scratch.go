@@ -27,6 +27,7 @@ func newScratch(dir *tvm.Directory, label string) (scratch, error) {
 	return scratch{Region: r}, err
 }
 
+func (s scratch) InRegion() *tvm.Region          { return s.Region }
 func (s scratch) Close() error                   { s.Destroy(); return nil }
 func (s scratch) Size() (int64, error)           { return s.Region.Size(), nil }
 func (scratch) Lock(vfs.LockLevel) error         { return nil }

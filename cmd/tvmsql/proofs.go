@@ -6,15 +6,19 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tvmsql/tvmsql/internal/bytesize"
 	"github.com/tvmsql/tvmsql/internal/capacity"
+	"github.com/tvmsql/tvmsql/internal/choice"
 	"github.com/tvmsql/tvmsql/internal/probe"
 	"github.com/tvmsql/tvmsql/internal/proof"
+	"github.com/tvmsql/tvmsql/internal/report"
 	"github.com/tvmsql/tvmsql/internal/shell"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 func listProofs(all []proof.Proof) (text string) {
@@ -39,6 +43,7 @@ func capacityCommand() *cobra.Command {
 	c := &cobra.Command{Use: "capacity [CASE ...]", Short: "Load and verify databases, up to past 4 GiB and past RAM"}
 	c.Long = c.Short + ":\n" + listProofs(capacity.All(0))
 	size := c.Flags().String("size", fmt.Sprint(capacity.DefaultSize), "put `SIZE` bytes of data in cases a, b and c")
+	page := c.Flags().String("report", "", "draw the run in `FILE`, as tvmsql report would")
 	storage := addStorageFlags(c)
 	c.RunE = func(c *cobra.Command, names []string) error {
 		bytes, err := bytesize.Parse(*size)
@@ -47,11 +52,41 @@ func capacityCommand() *cobra.Command {
 		}
 		tiers, options, done, err := storage.open(c.Context())
 		if err == nil {
-			err = runProofs(c.Context(), capacity.All(bytes), names, proof.Settings{Tiers: tiers, Options: options})
+			settings := proof.Settings{Tiers: tiers, Options: options}
+			err = traced(c.Context(), &settings, storage.trace, *page, func() error { return runProofs(c.Context(), capacity.All(bytes), names, settings) })
 		}
 		return errors.Join(err, done())
 	}
 	return c
+}
+
+// traced runs work with all its databases in one directory, if it is to be traced or drawn.
+func traced(ctx context.Context, settings *proof.Settings, tracePath, page string, work func() error) (err error) {
+	if tracePath == "" && page == "" {
+		return work()
+	}
+	if tracePath == "" {
+		folder, err := os.MkdirTemp("", "tvmsql-")
+		if err != nil {
+			return err
+		}
+		defer func() { _ = os.RemoveAll(folder) }()
+		tracePath = filepath.Join(folder, "trace")
+	}
+	if settings.Directory, err = tvm.New(settings.Tiers); err == nil {
+		err = checkReportPath(page)
+	}
+	if err != nil {
+		return err
+	}
+	stop, err := startTrace(settings.Directory, tracePath)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(work(), stop()); err != nil || page == "" {
+		return err
+	}
+	return writeReport(ctx, tracePath, page, report.Options{Title: "tvmsql capacity", Policies: choice.Replayed, HitRate: defaultHitRate / 100.0})
 }
 
 func runProofs(ctx context.Context, all []proof.Proof, names []string, settings proof.Settings) error {

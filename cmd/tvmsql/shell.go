@@ -39,6 +39,7 @@ type run struct {
 	*shell.Shell
 	storage       *storage
 	importOptions importer.Options
+	endTrace      func() error
 
 	imports, commands   []string
 	load, init          string
@@ -47,7 +48,7 @@ type run struct {
 }
 
 func shellCommand() *cobra.Command {
-	r := &run{Shell: shell.New(os.Stdin, os.Stdout, os.Stderr)}
+	r := &run{Shell: shell.New(os.Stdin, os.Stdout, os.Stderr), endTrace: func() error { return nil }}
 	c := &cobra.Command{
 		Use:     "tvmsql [flags] [DATABASE] [SQL or dot-command ...]",
 		Long:    about,
@@ -140,6 +141,9 @@ func (r *run) main(ctx context.Context, args []string) error {
 	if err != nil {
 		r.Report(err)
 	}
+	if err := r.endTrace(); err != nil {
+		r.Report(err)
+	}
 	stats, noStats := r.Stats()
 	status := r.Close()
 	if err := errors.Join(done(), r.storage.kv.close()); err != nil {
@@ -209,6 +213,13 @@ func (r *run) prepare(ctx context.Context, database string) error {
 	}
 	if err := r.Open(ctx, database, options...); err != nil {
 		return err
+	}
+	if r.storage.trace != "" {
+		end, err := startTrace(r.Directory(), r.storage.trace)
+		if err != nil {
+			return fmt.Errorf("--trace: %w", err)
+		}
+		r.endTrace = end
 	}
 	if r.load != "" {
 		if !r.InRegions() {

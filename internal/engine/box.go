@@ -12,6 +12,7 @@ type boxes struct {
 	integers slab[int64]
 	reals    slab[float64]
 	texts    slab[string]
+	blobs    slab[[]byte]
 }
 
 const (
@@ -19,7 +20,7 @@ const (
 	maxBoxed  = 128 // bytes of text, since a slab keeps its strings alive
 )
 
-type slab[T int64 | float64 | string] []T
+type slab[T int64 | float64 | string | []byte] []T
 
 func (s *slab[T]) box(value T) driver.Value {
 	if len(*s) == cap(*s) {
@@ -37,4 +38,12 @@ func (b *boxes) text(p []byte) driver.Value {
 		return string(p)
 	}
 	return b.texts.box(string(p))
+}
+
+// blob returns part of a buffer, in place.
+func (b *boxes) blob(buffer []byte, from, to int) driver.Value {
+	if cap(buffer) > maxSpare { // a slab must not keep that alive
+		return buffer[from:to:to]
+	}
+	return b.blobs.box(buffer[from:to:to])
 }

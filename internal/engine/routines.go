@@ -4,11 +4,13 @@ import (
 	"context"
 	"database/sql/driver"
 	"fmt"
+	"strings"
 
+	"github.com/tvmsql/tvmsql/internal/files"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
 )
 
-// Routine is Go code that SQL can call. One of its three functions is set.
+// Routine is Go code that SQL can call. One of its functions is set.
 type Routine struct {
 	Name          string
 	Arity         int // -1 for any
@@ -17,6 +19,8 @@ type Routine struct {
 	Scalar    func(args []driver.Value) (driver.Value, error)
 	Aggregate func() Aggregator
 	Compare   func(a, b string) int
+	Rows      func(*files.Router) [][]driver.Value // of a read-only table
+	Columns   []string
 }
 
 // Aggregator folds the rows of one group.
@@ -37,6 +41,8 @@ func (c *Conn) define(ctx context.Context) error {
 			kind = 1
 		} else if r.Compare != nil {
 			kind = 2
+		} else if r.Rows != nil {
+			kind = 3
 		}
 		if r.Deterministic {
 			flags = 0x800
@@ -68,7 +74,7 @@ func (c *Conn) apply(context, values uint64, count int, hasResult bool, fn func(
 		return
 	}
 	args := make([]driver.Value, count)
-	c.boxes.decodeRow(args, inline(nil, c.frame.arguments[:size], c.machine))
+	c.boxes.decodeRow(args, inline(nil, c.frame.arguments[:size], c.machine), 0)
 	var result []byte
 	err := c.guard(func() error {
 		value, err := fn(args)
@@ -152,4 +158,27 @@ func (c *Conn) Compare(routine uint32, a, b []byte) (order int) {
 		c.Files.Refuse(c.broken)
 	}
 	return max(-1, min(order, 1))
+}
+
+// Table is port_table of guest/calls.h. It returns 0 if SQLite has no memory.
+func (c *Conn) Table(routine uint32, rows bool) (address uint64) {
+	r := &c.routines[routine-1]
+	if !rows {
+		return c.copyIn([]byte(`CREATE TABLE x("` + strings.Join(r.Columns, `","`) + `")`))
+	}
+	var out []byte
+	c.failure = c.guard(func() (err error) {
+		all := r.Rows(c.Files)
+		out = le.AppendUint64(le.AppendUint64(out, uint64(len(all))), uint64(len(r.Columns)))
+		for _, row := range all {
+			for i := 0; i < len(row) && err == nil; i++ {
+				out, err = AppendValue(out, row[i])
+			}
+		}
+		return err
+	})
+	if c.failure != nil {
+		return 0
+	}
+	return c.copyIn(out)
 }

@@ -100,7 +100,7 @@ func (r *Rows) Next(dest []driver.Value) error {
 		r.refill()
 	}
 	if r.at < len(r.buffer) {
-		r.at += r.stmt.conn.boxes.decodeRow(dest, r.buffer[r.at:])
+		r.at = r.stmt.conn.boxes.decodeRow(dest, r.buffer, r.at)
 		return nil
 	}
 	if r.err != nil {

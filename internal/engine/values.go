@@ -107,8 +107,8 @@ func appendTime(out []byte, t time.Time) ([]byte, error) {
 	return AppendText(out, t.AppendFormat(text[:0], TimeFormat)), nil
 }
 
-// decodeRow fills dest from values that hold no reference, and returns the bytes read.
-func (b *boxes) decodeRow(dest []driver.Value, in []byte) (at int) {
+// decodeRow fills dest from the values at in[at:], which hold no reference, and returns where they end.
+func (b *boxes) decodeRow(dest []driver.Value, in []byte, at int) int {
 	for i := range dest {
 		tag := in[at]
 		at++
@@ -126,7 +126,7 @@ func (b *boxes) decodeRow(dest []driver.Value, in []byte) (at int) {
 			if at = start + int(le.Uint32(in[at:])); tag == tagText {
 				dest[i] = b.text(in[start:at])
 			} else {
-				dest[i] = in[start:at:at]
+				dest[i] = b.blob(in, start, at)
 			}
 		}
 	}

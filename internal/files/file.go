@@ -9,7 +9,9 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/header"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/trace"
 	"github.com/tvmsql/tvmsql/internal/vfsdisk"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 // File is an open file, with the methods of sqlite3_io_methods.
@@ -24,9 +26,14 @@ type File struct {
 	main      bool
 	temporary bool
 	remote    bool
-	inRegions bool
+	flags     vfs.OpenFlag
+	region    *tvm.Region // or nil
 	windows   []window
 	fence     atomic.Uint32
+
+	traffic  traffic
+	recorder *trace.Recorder // the one that knows the file as source
+	source   uint64
 }
 
 func (f *File) begin() { f.router.pause(f.remote) }
@@ -56,6 +63,9 @@ func (f *File) Read(p []byte, off int64) sqlerr.Code {
 		r.Reads.Add(1)
 		r.lastRead = f.name
 	}
+	f.traffic.Reads++
+	f.traffic.BytesRead += int64(len(p))
+	f.record(trace.PageRead, off, len(p))
 	f.begin()
 	n, err := f.file.ReadAt(p, off)
 	if n == len(p) {
@@ -69,6 +79,9 @@ func (f *File) Read(p []byte, off int64) sqlerr.Code {
 
 // Write is xWrite.
 func (f *File) Write(p []byte, off int64) sqlerr.Code {
+	f.traffic.Writes++
+	f.traffic.BytesWritten += int64(len(p))
+	f.record(trace.PageWrite, off, len(p))
 	f.begin()
 	err := f.router.refusal
 	if err == nil {
@@ -112,7 +125,7 @@ func (f *File) Lock(level vfs.LockLevel) sqlerr.Code {
 // Snapshot is for a file that has just taken a shared lock. If nothing can change it
 // meanwhile, and it has no journal or log, it gives its size and answers SQLite's version check.
 func (f *File) Snapshot(version []byte) (size int64, known bool) {
-	if !f.main || !f.inRegions {
+	if !f.main || f.region == nil {
 		return 0, false
 	}
 	size, err := f.file.Size()

@@ -19,6 +19,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/batch"
 	"github.com/tvmsql/tvmsql/internal/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/trace"
 	"github.com/tvmsql/tvmsql/internal/vfsdisk"
 	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/vfstvm"
@@ -67,13 +68,14 @@ type Router struct {
 	// Reads counts the reads that reached a main database file.
 	Reads atomic.Int64
 
-	caller  Caller
-	regions *vfstvm.VFS
-	mounts  []Location
-	asked   map[string]Location
-	emulate bool
-	opening bool    // a database is being opened by the program, not by SQL
-	open    []*File // by handle, less one
+	caller   Caller
+	recorder *trace.Slot
+	regions  *vfstvm.VFS
+	mounts   []Location
+	asked    map[string]Location
+	emulate  bool
+	opening  bool    // a database is being opened by the program, not by SQL
+	open     []*File // by handle, less one
 
 	cause    *sqlerr.Error // the first failure since Forget
 	lastRead string
@@ -83,7 +85,7 @@ type Router struct {
 
 // New returns a router with no open file.
 func New(c Config, caller Caller) *Router {
-	return &Router{Config: c, caller: caller, regions: vfstvm.New(c.Directory), asked: map[string]Location{}}
+	return &Router{Config: c, caller: caller, recorder: trace.SlotOf(c.Directory), regions: vfstvm.New(c.Directory), asked: map[string]Location{}}
 }
 
 // EmulateBatches is for a SQLite that makes no atomic batches of its own. Call it before Mount.
@@ -185,13 +187,15 @@ func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.O
 	if err != nil {
 		return nil, flags, r.Code(err, sqlerr.CantOpen)
 	}
-	f := &File{router: r, file: file, name: l.Name, remote: l.Remote, temporary: name == ""}
+	f := &File{router: r, file: file, name: l.Name, flags: flags, remote: l.Remote, temporary: name == ""}
 	f.main = flags&vfs.OPEN_MAIN_DB != 0 && !f.temporary
 	if f.disk, _ = file.(*vfsdisk.File); f.disk != nil && f.disk.Denial() != nil {
 		r.denial = f.disk.Denial()
 	}
-	_, f.inRegions = l.VFS.(*vfstvm.VFS)
-	f.Cold = f.main && (r.Cold == ColdOn || r.Cold == ColdAuto && !f.inRegions)
+	if in, ok := file.(interface{ InRegion() *tvm.Region }); ok {
+		f.region = in.InRegion()
+	}
+	f.Cold = f.main && (r.Cold == ColdOn || r.Cold == ColdAuto && f.region == nil)
 
 	for f.Handle = 1; int(f.Handle) <= len(r.open) && r.open[f.Handle-1] != nil; {
 		f.Handle++

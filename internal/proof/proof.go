@@ -29,10 +29,11 @@ func (p Proof) Wanted() bool { return p.Gate == "" || os.Getenv(p.Gate) == "1" }
 
 // Settings say how to run a proof.
 type Settings struct {
-	Tiers    tvm.Config
-	Options  []tvmsql.Option
-	Print    func(line string)
-	Progress func(label string, done, total int64) // may be nil
+	Tiers     tvm.Config
+	Directory *tvm.Directory // if set, it was made from Tiers, and holds every database
+	Options   []tvmsql.Option
+	Print     func(line string)
+	Progress  func(label string, done, total int64) // may be nil
 }
 
 // Run is a proof in progress. Its methods end the proof at the first error.
@@ -86,17 +87,25 @@ func (r *Run) Check(ok bool, format string, args ...any) {
 	r.Note(format, args...)
 }
 
-// DB is a database with one connection and a directory of its own.
+// DB is a database with one connection, alone in its directory.
 type DB struct {
 	*sql.DB
 	Dir *tvm.Directory
 	run *Run
 }
 
+func (r *Run) directory() *tvm.Directory {
+	dir, err := tvm.New(r.Tiers)
+	if r.Must(err); r.Directory == nil {
+		return dir
+	}
+	r.Must(r.Directory.SetBudget(dir.Stats().BudgetBytes))
+	return r.Directory
+}
+
 // Open opens a database that is closed when the proof ends.
 func (r *Run) Open(dsn string) *DB {
-	dir, err := tvm.New(r.Tiers)
-	r.Must(err)
+	dir := r.directory()
 	db, err := tvmsql.Open(dsn, append([]tvmsql.Option{tvmsql.WithDirectory(dir)}, r.Options...)...)
 	r.Must(err)
 	db.SetMaxOpenConns(1)

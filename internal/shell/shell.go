@@ -18,6 +18,7 @@ import (
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/internal/render"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 // Shell holds one connection and the settings of a run.
@@ -110,6 +111,9 @@ func (s *Shell) Stats() (tvmsql.Stats, error) {
 	}
 	return tvmsql.ReadStats(s.db)
 }
+
+// Directory returns that of the open database.
+func (s *Shell) Directory() *tvm.Directory { return s.connector.Directory() }
 
 // Report prints an error, unless it is a [Stop], and sets the exit status.
 func (s *Shell) Report(err error) {

@@ -55,6 +55,12 @@ func ConnectorOf(db *sql.DB) (*Connector, error) {
 	return nil, fmt.Errorf("tvmsql: this database was opened by another driver, a %T", db.Driver())
 }
 
+// Table makes a read-only table for a connector's connections.
+type Table func(*Connector) engine.Routine
+
+// Tables are those that every connection has. The root package sets them as it starts.
+var Tables []Table
+
 // Connector opens connections to one database, and keeps a region database alive.
 type Connector struct {
 	config   Config
@@ -62,6 +68,7 @@ type Connector struct {
 	dir      *tvm.Directory
 	location files.Location
 	region   *vfstvm.Database // or nil
+	routines []engine.Routine
 
 	mu        sync.Mutex
 	closed    bool
@@ -94,6 +101,10 @@ func newConnector(config Config, region *vfstvm.Database) (c *Connector, err err
 	}
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
+	}
+	c.routines = slices.Clip(config.Routines)
+	for _, table := range Tables {
+		c.routines = append(c.routines, table(c))
 	}
 	if c.region != nil {
 		c.dir = c.region.Region().Directory()
@@ -186,7 +197,7 @@ func (c *Connector) engineConfig() engine.Config {
 	return engine.Config{
 		Config: files.Config{Directory: c.dir, Cold: c.config.Cold, Confined: c.config.Confined},
 		Engine: c.engine, Database: c.location, Flags: c.config.flags,
-		Routines: c.config.Routines, Limit: c.config.CallLimit,
+		Routines: c.routines, Limit: c.config.CallLimit,
 	}
 }
 

@@ -59,7 +59,13 @@ func instantiateEnv(ctx context.Context, r wazero.Runtime, stock wazero.Compiled
 	for name := range known {
 		return fmt.Errorf("it does not import %s", name)
 	}
-	_, err := builder.Instantiate(ctx)
+	if _, err := builder.Instantiate(ctx); err != nil {
+		return err
+	}
+	// The side module's "env" is the stock binary, so its own import has another home.
+	table, i32 := on("ii:i", func(l *lane, a args) uint32 { return uint32(l.conn.Table(a.u32(0), a.u32(1) != 0)) }), api.ValueTypeI32
+	_, err := r.NewHostModuleBuilder("tvmsql").NewFunctionBuilder().
+		WithGoFunction(table.call, []api.ValueType{i32, i32}, []api.ValueType{i32}).Export("table").Instantiate(ctx)
 	return err
 }
 

@@ -12,6 +12,9 @@ const (
 	funcref  = 0x70
 )
 
+// needed is what guest/port.c calls, and the stock binary does not export.
+var needed = []string{"sqlite3_config", "bindText", "sqlite3VtabCreateModule"}
+
 // layout is what the link learns of the stock binary.
 type layout struct {
 	initialised uint64 // the address of sqlite3GlobalConfig.isInit
@@ -22,7 +25,7 @@ type layout struct {
 //
 //   - the table grows, to hold the side module's functions
 //   - two new globals tell the side module where its data and functions go
-//   - those globals, the table, the stack pointer, sqlite3_config and bindText are exported
+//   - those globals, the table, the stack pointer and the needed functions are exported
 //   - the sorter's comparison functions count, in a third global, and call out now and then
 func rewrite(stock, side []byte) ([]byte, layout, error) {
 	var l layout
@@ -34,17 +37,15 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 	if err != nil {
 		return nil, l, err
 	}
-	config, err := m.function("sqlite3_config")
-	if err != nil {
-		return nil, l, err
-	}
-	bind, err := m.function("bindText")
-	if err != nil {
-		return nil, l, err
+	functions := make([]uint64, len(needed))
+	for i, name := range needed {
+		if functions[i], err = m.function(name); err != nil {
+			return nil, l, err
+		}
 	}
 	code, err := m.code()
 	if err == nil {
-		l.initialised, err = code.firstLoad(config)
+		l.initialised, err = code.firstLoad(functions[0])
 	}
 	if err == nil {
 		err = m.yieldInSorts(code)
@@ -78,7 +79,7 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 	body = append(appendNumber(append(body, i32Type, 0), slots), opEnd)
 	m.replace(globalSection, append(appendNumber(append(body, i32Type, 1), 0), opEnd))
 
-	m.export(config, bind)
+	m.export(functions)
 	return m.encode(), l, nil
 }
 
@@ -98,19 +99,21 @@ func (m module) yieldInSorts(c code) error {
 	return err
 }
 
-func (m module) export(config, bind uint64) {
+func (m module) export(functions []uint64) {
 	const function, table, global = 0, 1, 3
-	added := []struct {
+	type export struct {
 		name  string
 		kind  byte
 		index uint64
-	}{
-		{"sqlite3_config", function, config},
-		{"bindText", function, bind},
+	}
+	added := []export{
 		{"__indirect_function_table", table, 0},
 		{"__stack_pointer", global, 0},
 		{"__memory_base", global, 1},
 		{"__table_base", global, 2},
+	}
+	for i, name := range needed {
+		added = append(added, export{name, function, functions[i]})
 	}
 	exports := m.section(exportSection)
 	body := binary.AppendUvarint(nil, exports.number()+uint64(len(added)))

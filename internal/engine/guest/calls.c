@@ -96,8 +96,7 @@ static i64 arguments(struct frame *f, sqlite3_value **values, int count) {
   return out ? out - f->arguments : -1;
 }
 
-// result sets a function's result: a number's bits, or bytes from OP_ALLOC. Type 0 is an error.
-static void result(sqlite3_context *context, int type, i64 bits, i64 size) {
+void tvm_result(sqlite3_context *context, int type, i64 bits, i64 size) {
   double number;
   if (type == SQLITE_INTEGER) {
     sqlite3_result_int64(context, bits);
@@ -163,7 +162,7 @@ i64 tvm_call(struct frame *f, int operation, i64 connection, i64 a, i64 b, i64 c
     case OP_ARGUMENTS:
       return arguments(f, object, b);
     case OP_RESULT:  // the context comes in place of the connection
-      result(POINTER(connection), a, b, c);
+      tvm_result(POINTER(connection), a, b, c);
       return SQLITE_OK;
     case OP_BACKUP_INIT:
       return report(f, db, backup_init(f, db, POINTER(b), object));

@@ -48,11 +48,23 @@ enum operation {
 
 i64 tvm_call(struct frame *frame, int operation, i64 db, i64 a, i64 b, i64 c);
 
+// tvm_result sets a function's result: a number's bits, or bytes from OP_ALLOC. Type 0 is an error.
+void tvm_result(sqlite3_context *context, int type, i64 bits, i64 size);
+
+// The rows of a table of tables.c.
+struct rows {
+  i64 count, columns;
+  uint8_t values[];
+};
+extern const struct sqlite3_module tvm_table_module;
+
 // Each engine supplies the rest. The bytes given to port_result came from sqlite3_malloc64, and
 // become SQLite's. Those given to port_bind must be copied, unless they last until the run ends.
-enum routine { SCALAR, AGGREGATE, COLLATION };
+enum routine { SCALAR, AGGREGATE, COLLATION, TABLE };
 int port_open(const char *path, sqlite3 **db, int flags);
 int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int flags, int id);
 int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size,
               bool lasting);
 void port_result(sqlite3_context *context, int type, void *bytes, u64 size);
+// port_table returns a table's CREATE statement, or its struct rows, from sqlite3_malloc64.
+void *port_table(int id, bool rows);

@@ -13,6 +13,10 @@ int sqlite3_create_collation_go(sqlite3 *db, const char *name, int id);
 // This is all there is of sqlite3_bind_text64 and sqlite3_bind_blob64.
 int bindText(sqlite3_stmt *stmt, int index, const void *bytes, i64 size, int destructor,
              int encoding);
+// This is all there is of sqlite3_create_module_v2. It returns NULL for want of memory.
+void *sqlite3VtabCreateModule(sqlite3 *db, const char *name, const struct sqlite3_module *module,
+                              void *data, void (*destroy)(void *));
+__attribute__((import_module("tvmsql"), import_name("table"))) void *host_table(int id, int rows);
 void sqlite3_result_text_go(sqlite3_context *context, void *bytes, u64 size);
 void sqlite3_result_blob_go(sqlite3_context *context, void *bytes, u64 size);
 
@@ -65,6 +69,10 @@ int port_open(const char *path, sqlite3 **db, int flags) {
 }
 
 int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int flags, int id) {
+  if (kind == TABLE) {
+    void *module = sqlite3VtabCreateModule(db, name, &tvm_table_module, (void *)id, NULL);
+    return module ? SQLITE_OK : SQLITE_NOMEM;
+  }
   if (kind == COLLATION) return sqlite3_create_collation_go(db, name, id);
   if (kind == AGGREGATE) return sqlite3_create_aggregate_function_go(db, name, arity, flags, id);
   return sqlite3_create_function_go(db, name, arity, flags, id);
@@ -84,3 +92,5 @@ void port_result(sqlite3_context *context, int type, void *bytes, u64 size) {
     sqlite3_result_blob_go(context, bytes, size);
   }
 }
+
+void *port_table(int id, bool rows) { return host_table(id, rows); }

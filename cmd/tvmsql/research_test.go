@@ -1,0 +1,97 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/tvmsql/tvmsql/internal/sweep"
+	"github.com/tvmsql/tvmsql/internal/testenv"
+)
+
+const (
+	fill   = "CREATE TABLE t AS SELECT printf('%.900c', 'x') || 'a secret' AS s FROM generate_series(1, 12000);\n"
+	reread = "SELECT sum(length(s)) FROM t; SELECT sum(length(s)) FROM t;\n"
+)
+
+func contents(t *testing.T, path string) string {
+	data, err := os.ReadFile(path)
+	testenv.Must(t, err)
+	return string(data)
+}
+
+func TestReplayOfText(t *testing.T) {
+	const belady = "1\n2\n3\n4\n1\n2\n5\n1\n2\n3\n4\n5\n"
+	runWith(t, belady, "replay", "-", "--sizes", "3,4", "--policy", "lru,opt", "--json").want(t, 0,
+		`[{"policy":"lru","size":3,"accesses":12,"misses":10},{"policy":"lru","size":4,"accesses":12,"misses":8},`+
+			`{"policy":"opt","size":3,"accesses":12,"misses":7},{"policy":"opt","size":4,"accesses":12,"misses":6}]`+"\n")
+	table := strings.Join(strings.Fields(runWith(t, belady, "replay", "-").stdout), " ")
+	for _, policy := range []string{"lru", "clock", "s3fifo", "tinylfu", "opt"} {
+		if !strings.Contains(table, policy+" 10 12 5 41.67%") {
+			t.Errorf("no %s in %s", policy, table)
+		}
+	}
+	runWith(t, "1\nx\x1b\n", "replay", "-").want(t, 1, "", "line 2")
+	runWith(t, belady, "replay", "-", "--sizes", "0").want(t, 1, "", "at least 1")
+	runWith(t, belady, "replay", "-", "--policy", "mru").want(t, 1, "", "not one of")
+}
+
+func TestTraceReplayAndReport(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for database, entries := range map[string]int{":memory:": 752, "disk.db": 3008} {
+		output(t, "--trace", "t", "--memory", "4MiB", "--policy", "tinylfu", "--codec", "none", database, fill, reread)
+		var got []replayed
+		testenv.Must(t, json.Unmarshal([]byte(output(t, "replay", "t", "--policy", "lru", "--sizes", "100,5000", "--json")), &got))
+		if more := got[0].Misses - got[1].Misses; more < int64(entries) || more > int64(4*entries) || strings.Contains(contents(t, "t"), "secret") {
+			t.Errorf("%s: %+v", database, got)
+		}
+		if answer := output(t, "report", "t", "--hit-rate", "40", "--policy", "lru"); !strings.Contains(contents(t, "report.html"), strings.TrimSpace(answer)) {
+			t.Errorf("the page does not say %q", answer)
+		}
+	}
+	whole := contents(t, "t")
+	testenv.Must(t, os.WriteFile("cut", []byte(whole[:len(whole)/2]), 0o600))
+	runWith(t, "", "replay", "cut").want(t, 1, "", "truncated")
+	runWith(t, "", "report", "cut").want(t, 1, "", "truncated")
+	runWith(t, "", "report", "t", "-o", "t").want(t, 1, "", "left alone")
+	runWith(t, "", "--trace", "disk.db", ":memory:", "SELECT 1").want(t, 1, "", "left alone")
+	runWith(t, "", "disk.db", "SELECT count(*) FROM t").want(t, 0, "12000\n")
+	if _, err := os.Stat("/dev/full"); err == nil {
+		runWith(t, "", "--trace", "/dev/full", ":memory:", "SELECT 1").want(t, 1, "1\n", "no space")
+	}
+}
+
+func TestCapacityWritesAReport(t *testing.T) {
+	page := filepath.Join(t.TempDir(), "capacity.html")
+	output(t, "capacity", "--size", "1MB", "--report", page)
+	if got := strings.Count(contents(t, page), "<svg"); got < 3 {
+		t.Errorf("%d charts", got)
+	}
+}
+
+func TestBench(t *testing.T) {
+	t.Chdir(t.TempDir())
+	testenv.Must(t, os.WriteFile("setup.sql", []byte(fill), 0o600))
+	o := runWith(t, reread, "bench", "-", "--setup", "setup.sql", "--memory", "4MiB,64MiB", "--codec", "minlz,none", "--runs", "1", "--json")
+	var results []sweep.Result
+	testenv.Must(t, json.Unmarshal([]byte(o.stdout), &results))
+	var got []string
+	for _, r := range results {
+		got = append(got, fmt.Sprint(r.Budget>>20, r.Codec, r.Promotions > 0, r.FarReads > 0, r.Output == results[0].Output && r.Seconds > 0))
+	}
+	if want := "[4minlztrue false true 4nonetrue true true 64minlzfalse false true 64nonefalse false true]"; fmt.Sprint(got) != want {
+		t.Errorf("got %v: %+v", got, o)
+	}
+	o = runWith(t, "PRAGMA cache_size;", "bench", "-", "--cache", "1MiB,2MiB", "--policy", "lru,clock", "--csv")
+	if lines := strings.Split(o.stdout, "\n"); len(lines) != 6 || !strings.HasPrefix(lines[0], "engine,budget_bytes,cache_bytes,policy,codec,seconds,") ||
+		!strings.Contains(lines[4], ",2097152,clock,") || strings.Split(lines[1], ",")[14] == strings.Split(lines[4], ",")[14] {
+		t.Errorf("%+v", o)
+	}
+	if o = runWith(t, "SELECT nothing_;", "bench", "-"); o.status != 1 || !strings.Contains(o.stdout, "failed") || !strings.Contains(o.stderr, "no such column") {
+		t.Errorf("%+v", o)
+	}
+	runWith(t, "", "bench", "-", "--memory", "1MiB").want(t, 1, "", "--memory", "too small")
+}

@@ -1,0 +1,185 @@
+package trace
+
+import (
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math/bits"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const tickEvery = 10 * time.Millisecond
+
+// Slot holds a directory's recorder while it has one.
+type Slot = atomic.Pointer[Recorder]
+
+// SlotOf returns the slot of a *tvm.Directory. Package tvm sets it, so that its files can
+// add their pages to its trace without its exporting a way to.
+var SlotOf func(directory any) *Slot
+
+// Recorder writes a trace. It is safe for concurrent use, and its mutex is the last taken.
+type Recorder struct {
+	sample   func() Sample
+	start    time.Time
+	stop     chan struct{}
+	finished sync.WaitGroup
+
+	mu            sync.Mutex
+	w             io.Writer
+	err           error
+	frame         []byte
+	blocks, pages cursor
+	repeatable    bool // blocks.block was accessed last, and not freed
+	files         map[string]uint64
+
+	active             bool // since the last tick
+	last               Sample
+	lastTick, lastLook time.Duration
+}
+
+// Start begins a trace. It calls sample now and then, from another goroutine.
+func Start(w io.Writer, sample func() Sample) *Recorder {
+	r := &Recorder{w: w, sample: sample, start: time.Now(), stop: make(chan struct{}), files: map[string]uint64{}}
+	r.frame = make([]byte, frameHeader, maxFrame)
+	_, r.err = w.Write(append([]byte(Magic), version))
+	r.tick(true)
+	r.finished.Go(func() {
+		ticker := time.NewTicker(tickEvery)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ticker.C:
+				r.tick(false)
+			case <-r.stop:
+				return
+			}
+		}
+	})
+	return r
+}
+
+// Stop ends the trace, and returns the first failure to write it. Later records are dropped.
+func (r *Recorder) Stop() error {
+	close(r.stop)
+	r.finished.Wait()
+	r.tick(true)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.frame = append(r.frame, byte(end))
+	r.flush()
+	r.w = io.Discard
+	if r.err != nil {
+		return fmt.Errorf("writing the trace: %w", r.err)
+	}
+	return nil
+}
+
+func (r *Recorder) flush() {
+	payload := r.frame[frameHeader:]
+	binary.LittleEndian.PutUint32(r.frame, uint32(len(payload)))
+	binary.LittleEndian.PutUint32(r.frame[4:], crc32.Checksum(payload, castagnoli))
+	if r.err == nil {
+		_, r.err = r.w.Write(r.frame)
+	}
+	r.frame = r.frame[:frameHeader]
+}
+
+// done ends a record that was added under the mutex.
+func (r *Recorder) done() {
+	if r.active = true; len(r.frame) >= frameTarget {
+		r.flush()
+	}
+	r.mu.Unlock()
+}
+
+// tick writes nothing while nothing happens, unless it must.
+func (r *Recorder) tick(must bool) {
+	s := r.sample()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Since(r.start).Truncate(time.Microsecond)
+	if must || r.active || s != r.last {
+		r.frame = binary.AppendUvarint(append(r.frame, byte(Tick)), uint64((now - r.lastTick).Microseconds()))
+		r.frame = binary.AppendUvarint(r.frame, uint64((now - r.lastLook).Microseconds()))
+		for i, field := range s.fields() {
+			r.frame = binary.AppendVarint(r.frame, *field-*r.last.fields()[i])
+		}
+		r.last, r.lastTick = s, now
+	}
+	if r.active, r.lastLook = false, now; len(r.frame) >= frameTarget {
+		r.flush()
+	}
+}
+
+func (r *Recorder) place(first byte, c *cursor, source uint64, index int64) {
+	if source == c.source {
+		r.frame = append(r.frame, first)
+	} else {
+		r.frame = binary.AppendUvarint(append(r.frame, first|flagNewSource), source)
+	}
+	r.frame = binary.AppendVarint(r.frame, index-c.index)
+	c.source, c.index = source, index
+}
+
+// Block records a Read, a Write or a Create. A run of hits on one block counts once:
+// reading its pages in turn is not reuse, and the tiers do not take it for that either.
+func (r *Recorder) Block(op Op, missed bool, region uint64, index int64, block uint32) {
+	r.mu.Lock()
+	defer r.done()
+	first := byte(op)
+	if missed {
+		first |= flagMissed
+	} else if r.repeatable && r.blocks.block == int64(block) {
+		return
+	}
+	r.place(first, &r.blocks, RegionSource(region), index)
+	r.frame = binary.AppendVarint(r.frame, int64(block)-r.blocks.block)
+	r.blocks.block, r.repeatable = int64(block), true
+}
+
+// Free records the end of a block.
+func (r *Recorder) Free(block uint32) {
+	r.mu.Lock()
+	defer r.done()
+	r.frame = binary.AppendVarint(append(r.frame, byte(Free)), int64(block)-r.blocks.block)
+	r.blocks.block, r.repeatable = int64(block), false
+}
+
+// Page records a PageRead or a PageWrite. The size is a power of two.
+func (r *Recorder) Page(op Op, source uint64, off int64, size int) {
+	r.mu.Lock()
+	defer r.done()
+	shift := bits.TrailingZeros(uint(size))
+	r.place(byte(op), &r.pages, source, off>>shift)
+	r.frame = append(r.frame, byte(shift))
+}
+
+// RegionSource returns the source that stands for a region. Those of files are odd.
+func RegionSource(region uint64) uint64 { return 2 * region }
+
+// NameRegion comes before a region's accesses.
+func (r *Recorder) NameRegion(region uint64, name string) {
+	r.mu.Lock()
+	defer r.done()
+	r.name(RegionSource(region), name)
+}
+
+// File returns the source that stands for a file outside the regions.
+func (r *Recorder) File(name string) uint64 {
+	r.mu.Lock()
+	defer r.done()
+	if r.files[name] == 0 {
+		r.files[name] = 2*uint64(len(r.files)) + 1
+		r.name(r.files[name], name)
+	}
+	return r.files[name]
+}
+
+func (r *Recorder) name(source uint64, name string) {
+	name = name[:min(len(name), maxName)]
+	r.frame = binary.AppendUvarint(append(r.frame, byte(Name)), source)
+	r.frame = append(binary.AppendUvarint(r.frame, uint64(len(name))), name...)
+}

@@ -1,0 +1,115 @@
+package trace
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+func describe(data []byte) (string, error) {
+	var lines []string
+	_, err := Scan(bytes.NewReader(data), func(r *Record) error {
+		switch r.Op {
+		case Tick:
+			if line := fmt.Sprint("tick ", r.Sample); len(lines) == 0 {
+				lines = append(lines, line)
+			}
+		case Name:
+			lines = append(lines, fmt.Sprint("name ", r.Source, " ", r.Name))
+		case Free:
+			lines = append(lines, fmt.Sprint("free ", r.Block))
+		case PageRead, PageWrite:
+			lines = append(lines, fmt.Sprint("page ", r.Op, r.Source, r.Index, r.Size))
+		default:
+			lines = append(lines, fmt.Sprint("block ", r.Op, r.Source, r.Index, r.Block, r.Missed))
+		}
+		return nil
+	})
+	return strings.Join(lines, "; "), err
+}
+
+func everyRecord(t testing.TB) []byte {
+	var out bytes.Buffer
+	r := Start(&out, func() Sample { return Sample{1, 2, 3, 4, 5, 6} })
+	r.NameRegion(7, "é")
+	r.Block(Create, false, 7, 1<<40, 9)
+	r.Block(Write, false, 7, 1<<40, 9) // which repeats it
+	r.Block(Read, true, 7, 0, 1<<32-1)
+	r.Block(Write, false, 8, 3, 9)
+	r.Free(9)
+	r.Page(PageRead, r.File("a.db"), 8192, 4096)
+	r.Page(PageWrite, r.File("a.db"), 512, 512)
+	if err := r.Stop(); err != nil {
+		t.Fatal(err)
+	}
+	return out.Bytes()
+}
+
+// The file was written in format 1, and must read the same in every release.
+func TestRecordsComeBack(t *testing.T) {
+	stored, err := os.ReadFile("testdata/format1.trace")
+	if err != nil {
+		t.Fatal(err)
+	}
+	const want = "tick {1 2 3 4 5 6}; name 14 é; block 2 14 1099511627776 9 false; block 0 14 0 4294967295 true; " +
+		"block 1 16 3 9 false; free 9; name 1 a.db; page 4 1 2 4096; page 5 1 1 512"
+	for _, data := range [][]byte{stored, everyRecord(t)} {
+		if got, err := describe(data); got != want || err != nil {
+			t.Errorf("got %s, %v", got, err)
+		}
+	}
+}
+
+func TestEveryCutAndEveryFlippedBitIsAnError(t *testing.T) {
+	whole := everyRecord(t)
+	for n := 1; n < len(whole); n++ {
+		if _, err := describe(whole[:n]); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), fmt.Sprint("truncated at byte ", n)) {
+			t.Errorf("cut to %d bytes: %v", n, err)
+		}
+	}
+	for bit := range 8 * len(whole) {
+		flipped := bytes.Clone(whole)
+		flipped[bit/8] ^= 1 << (bit % 8)
+		if _, err := describe(flipped); err == nil || !strings.Contains(err.Error(), "damaged") {
+			t.Errorf("with bit %d flipped: %v", bit, err)
+		}
+	}
+	if _, err := describe(append(whole, whole...)); !errors.Is(err, ErrDamaged) {
+		t.Errorf("two traces in a row: %v", err)
+	}
+}
+
+func TestText(t *testing.T) {
+	got, err := describe([]byte("\ufeff# ids\r\n 5 \r\n\n-5\n18446744073709551615"))
+	if want := "page 4 0 5 1; page 4 1 5 1; page 4 0 -1 1"; got != want || err != nil {
+		t.Errorf("got %s, %v", got, err)
+	}
+	for text, want := range map[string]string{"": "empty", "1\n2,3\n": `line 2 is "2,3"`, "1\n" + strings.Repeat("7", 1<<20): "line 2"} {
+		if _, err := describe([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+type fullDisk struct{ room int }
+
+func (d *fullDisk) Write(p []byte) (int, error) {
+	if d.room -= len(p); d.room < 0 {
+		return 0, syscall.ENOSPC
+	}
+	return len(p), nil
+}
+
+func TestAFailureToWriteShowsAtTheEnd(t *testing.T) {
+	r := Start(&fullDisk{100_000}, func() Sample { return Sample{} })
+	for id := range uint32(200_000) {
+		r.Block(Read, false, 1, 0, id)
+	}
+	if err := r.Stop(); !errors.Is(err, syscall.ENOSPC) {
+		t.Fatal(err)
+	}
+}

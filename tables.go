@@ -1,0 +1,62 @@
+package tvmsql
+
+import (
+	"database/sql/driver"
+	"slices"
+
+	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/files"
+	"github.com/tvmsql/tvmsql/internal/flat"
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/tvm"
+)
+
+// Every connection has these tables. docs/research.md describes their columns.
+func init() {
+	sqldriver.Tables = []sqldriver.Table{
+		table("tvm_stats", func(c *sqldriver.Connector, _ *files.Router) []Stats { return []Stats{statsOf(c)} }),
+		table("tvm_regions", regionRows),
+		table("tvm_files", func(_ *sqldriver.Connector, router *files.Router) []files.Info { return router.Describe() }),
+	}
+}
+
+func table[Row any](name string, rows func(*sqldriver.Connector, *files.Router) []Row) sqldriver.Table {
+	var row Row
+	columns := flat.Names(row)
+	return func(c *sqldriver.Connector) engine.Routine {
+		return engine.Routine{Name: name, Columns: columns, Rows: func(router *files.Router) (all [][]driver.Value) {
+			for _, row := range rows(c, router) {
+				all = append(all, flat.Values(row))
+			}
+			return all
+		}}
+	}
+}
+
+type regionRow struct {
+	ID        tvm.RegionID `json:"id"`
+	Kind      string       `json:"kind"`
+	Name      string       `json:"name"`
+	Pinned    bool         `json:"pinned"`
+	Bytes     int64        `json:"bytes"`
+	Allocated int64        `json:"allocated_bytes"`
+	tvm.Tiers
+	Reads        int64 `json:"reads"`
+	Writes       int64 `json:"writes"`
+	BytesRead    int64 `json:"bytes_read"`
+	BytesWritten int64 `json:"bytes_written"`
+}
+
+// regionRows shows a confined connection only the regions of its own files.
+func regionRows(c *sqldriver.Connector, router *files.Router) (rows []regionRow) {
+	own := router.Describe()
+	for _, region := range c.Directory().Regions() {
+		if router.Confined && !slices.ContainsFunc(own, func(f files.Info) bool { return f.Region != nil && *f.Region == region.ID() }) {
+			continue
+		}
+		if r, err := region.Describe(); err == nil { // it may have just been destroyed
+			rows = append(rows, regionRow{r.ID, r.Kind.String(), r.Name, r.Pinned, r.Size, r.Allocated, r.Tiers, r.Reads, r.Writes, r.BytesRead, r.BytesWritten})
+		}
+	}
+	return rows
+}
