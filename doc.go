@@ -7,6 +7,7 @@
 //
 // SQLite runs as a wasm guest. The data lives outside it, in the regions of package
 // tvm, which move between RAM, compressed RAM and a spill file under one budget.
+// Package native adds a faster engine, for programs that can have cgo.
 //
 // A DSN names one of these:
 //

@@ -21,7 +21,7 @@ type Code = sqlerr.Code
 // The result codes that programs most often act on.
 const (
 	ErrSQL        = sqlerr.Generic
-	ErrInternal   = sqlerr.Internal // the guest trapped, and its connections are closed
+	ErrInternal   = sqlerr.Internal // the engine failed, and its connections are closed
 	ErrAbort      = sqlerr.Abort
 	ErrBusy       = sqlerr.Busy
 	ErrLocked     = sqlerr.Locked

@@ -14,7 +14,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -61,15 +60,6 @@ type Stray struct {
 	Column string
 	Line   int
 	Text   string // at most its first 40 bytes
-}
-
-// TableName returns a file's name without its folder and its extensions.
-func TableName(path string) string {
-	name := filepath.Base(path)
-	if stem, _, _ := strings.Cut(strings.TrimLeft(name, "."), "."); stem != "" {
-		return stem
-	}
-	return name
 }
 
 // Import adds the rows of r to a table of conn's main database, and creates the

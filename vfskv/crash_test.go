@@ -3,6 +3,7 @@ package vfskv_test
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -159,4 +160,31 @@ func TestAPanicInTheStoreIsAnError(t *testing.T) {
 	store.set(func(int) fate { store.set(nil); panic("a bug") })
 	Fails(t, db, "INSERT INTO t VALUES (2)", nil, "a bug", "no loss of committed data")
 	Want(t, db, "1|ok", "SELECT min(x), integrity_check FROM t, pragma_integrity_check")
+}
+
+// After each step a copy of the store is opened, as if the process had died.
+func TestEveryModeIsDurableAtEachCommit(t *testing.T) {
+	steps := append(slices.Clone(workload),
+		"BEGIN; DELETE FROM t; ROLLBACK", "BEGIN; UPDATE t SET s = 'kept'; SAVEPOINT a; DELETE FROM t; ROLLBACK TO a; COMMIT",
+		"INSERT OR IGNORE INTO t VALUES (100, 'again')", "DELETE FROM t", "INSERT INTO t VALUES (1, zeroblob(9000))")
+	for _, mode := range []string{"delete", "truncate", "persist", "memory"} {
+		for _, settings := range []string{"", "&_locking_mode=exclusive", "&_auto_vacuum=full&_cache_size=3", "&_pragma=journal_size_limit(100)"} {
+			store := kv.NewMemory(kv.Limits{BatchKeys: 10, BatchBytes: 1 << 20, KeyBytes: 100, Atomic: true})
+			db, reference := open(t, store, vfskv.Config{SoleUser: true}, "a?_journal="+mode+settings), Open(t, ":memory:")
+			for _, step := range steps {
+				Exec(t, db, step)
+				Exec(t, reference, step)
+				copied := kv.NewMemory(kv.Limits{})
+				for _, key := range store.Keys() {
+					value, err := store.Get(t.Context(), []byte(key))
+					testenv.Must(t, errors.Join(err, copied.Put(t.Context(), []byte(key), value)))
+				}
+				other := open(t, copied, vfskv.Config{SoleUser: true}, "a")
+				if got := state(t, other); got != state(t, reference) {
+					t.Fatalf("in %s%s, %s left:\n%.300s", mode, settings, step, got)
+				}
+				testenv.Must(t, other.Close())
+			}
+		}
+	}
 }

@@ -24,9 +24,11 @@ func BenchmarkTrace(b *testing.B) {
 		work := func() {
 			Query(b, db, "SELECT sum(user) FROM generate_series(1, 30000) CROSS JOIN log ON id = value * 7919 % 100000")
 		}
+		path := filepath.Join(b.TempDir(), "trace")
 		compare(b, engine, 101, work, func() {
-			f, err := os.Create(filepath.Join(b.TempDir(), "trace"))
+			f, err := os.Create(path)
 			testenv.Must(b, err)
+			defer os.Remove(path)
 			defer f.Close()
 			stop, err := dir.Trace(f)
 			testenv.Must(b, err)

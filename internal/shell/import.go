@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -66,7 +67,16 @@ func SplitImport(spec string) (table, path string) {
 	if spec == "-" {
 		return "stdin", spec
 	}
-	return importer.TableName(spec), spec
+	return tableName(spec), spec
+}
+
+// tableName returns a file's name without its folder and its extensions.
+func tableName(path string) string {
+	name := filepath.Base(path)
+	if stem, _, _ := strings.Cut(strings.TrimLeft(name, "."), "."); stem != "" {
+		return stem
+	}
+	return name
 }
 
 // Import does --import for each spec. All of them are stored, or none.

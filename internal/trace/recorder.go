@@ -87,9 +87,9 @@ func (r *Recorder) flush() {
 	r.frame = r.frame[:frameHeader]
 }
 
-// done ends a record that was added under the mutex.
-func (r *Recorder) done() {
-	if r.active = true; len(r.frame) >= frameTarget {
+// done takes the frame with a record added, and unlocks the mutex.
+func (r *Recorder) done(frame []byte) {
+	if r.frame, r.active = r.frame[:len(frame)], true; len(frame) >= frameTarget { // it never outgrows its capacity
 		r.flush()
 	}
 	r.mu.Unlock()
@@ -114,47 +114,46 @@ func (r *Recorder) tick(must bool) {
 	}
 }
 
-func (r *Recorder) place(first byte, c *cursor, source uint64, index int64) {
+func (c *cursor) appendPlace(out []byte, first byte, source uint64, index int64) []byte {
 	if source == c.source {
-		r.frame = append(r.frame, first)
+		out = append(out, first)
 	} else {
-		r.frame = binary.AppendUvarint(append(r.frame, first|flagNewSource), source)
+		out = binary.AppendUvarint(append(out, first|flagNewSource), source)
 	}
-	r.frame = binary.AppendVarint(r.frame, index-c.index)
+	out = binary.AppendVarint(out, index-c.index)
 	c.source, c.index = source, index
+	return out
 }
 
 // Block records a Read, a Write or a Create. A run of hits on one block counts once:
 // reading its pages in turn is not reuse, and the tiers do not take it for that either.
 func (r *Recorder) Block(op Op, missed bool, region uint64, index int64, block uint32) {
 	r.mu.Lock()
-	defer r.done()
 	first := byte(op)
 	if missed {
 		first |= flagMissed
 	} else if r.repeatable && r.blocks.block == int64(block) {
+		r.mu.Unlock()
 		return
 	}
-	r.place(first, &r.blocks, RegionSource(region), index)
-	r.frame = binary.AppendVarint(r.frame, int64(block)-r.blocks.block)
+	out := binary.AppendVarint(r.blocks.appendPlace(r.frame, first, RegionSource(region), index), int64(block)-r.blocks.block)
 	r.blocks.block, r.repeatable = int64(block), true
+	r.done(out)
 }
 
 // Free records the end of a block.
 func (r *Recorder) Free(block uint32) {
 	r.mu.Lock()
-	defer r.done()
-	r.frame = binary.AppendVarint(append(r.frame, byte(Free)), int64(block)-r.blocks.block)
+	out := binary.AppendVarint(append(r.frame, byte(Free)), int64(block)-r.blocks.block)
 	r.blocks.block, r.repeatable = int64(block), false
+	r.done(out)
 }
 
 // Page records a PageRead or a PageWrite. The size is a power of two.
 func (r *Recorder) Page(op Op, source uint64, off int64, size int) {
-	r.mu.Lock()
-	defer r.done()
 	shift := bits.TrailingZeros(uint(size))
-	r.place(byte(op), &r.pages, source, off>>shift)
-	r.frame = append(r.frame, byte(shift))
+	r.mu.Lock()
+	r.done(append(r.pages.appendPlace(r.frame, byte(op), source, off>>shift), byte(shift)))
 }
 
 // RegionSource returns the source that stands for a region. Those of files are odd.
@@ -163,23 +162,23 @@ func RegionSource(region uint64) uint64 { return 2 * region }
 // NameRegion comes before a region's accesses.
 func (r *Recorder) NameRegion(region uint64, name string) {
 	r.mu.Lock()
-	defer r.done()
-	r.name(RegionSource(region), name)
+	r.done(appendName(r.frame, RegionSource(region), name))
 }
 
 // File returns the source that stands for a file outside the regions.
 func (r *Recorder) File(name string) uint64 {
 	r.mu.Lock()
-	defer r.done()
-	if r.files[name] == 0 {
-		r.files[name] = 2*uint64(len(r.files)) + 1
-		r.name(r.files[name], name)
+	source, out := r.files[name], r.frame
+	if source == 0 {
+		source = 2*uint64(len(r.files)) + 1
+		r.files[name], out = source, appendName(out, source, name)
 	}
-	return r.files[name]
+	r.done(out)
+	return source
 }
 
-func (r *Recorder) name(source uint64, name string) {
+func appendName(out []byte, source uint64, name string) []byte {
 	name = name[:min(len(name), maxName)]
-	r.frame = binary.AppendUvarint(append(r.frame, byte(Name)), source)
-	r.frame = append(binary.AppendUvarint(r.frame, uint64(len(name))), name...)
+	out = binary.AppendUvarint(append(out, byte(Name)), source)
+	return append(binary.AppendUvarint(out, uint64(len(name))), name...)
 }

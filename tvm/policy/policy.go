@@ -2,6 +2,8 @@
 //
 // A policy sees only ids. It does not know the size of the cache: the cache
 // calls Evict when it needs room, so one policy serves a budget that changes.
+//
+// Give one to the tiers as tvm.Config.Policy, or try it on a trace with package replay.
 package policy
 
 // Policy orders the entries of one cache. Calls are never concurrent. Ids are

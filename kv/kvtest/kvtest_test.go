@@ -1,0 +1,5 @@
+package kvtest_test
+
+import "testing"
+
+func TestTheExamplesStore(t *testing.T) { CheckMyStore(t) }
