@@ -165,3 +165,18 @@ func TestConnectionsSeeEachOthersSmallCommits(t *testing.T) {
 	}
 	Want(t, a, "20", "SELECT n FROM t")
 }
+
+func TestAFailedReadLeavesNoStaleCache(t *testing.T) {
+	faults := testenv.InjectSpillFaults(t)
+	db := Open(t, ":memory:")
+	reader, writer := Conn(t, db), Conn(t, db)
+	Exec(t, writer, "CREATE TABLE t AS SELECT 'old' AS s; UPDATE t SET s = 'one'")
+	Want(t, reader, "one", "SELECT s FROM t")
+	Exec(t, writer, "UPDATE t SET s = 'two'")
+	region, err := tvmsql.Region(db)
+	testenv.Must(t, errors.Join(err, region.Spill()))
+	faults.Set(func(bool, []byte, int64) error { return errors.New("a passing fault") })
+	Fails(t, reader, "SELECT s FROM t", tvmsql.ErrIO, "a passing fault")
+	faults.Set(nil)
+	Want(t, reader, "two", "SELECT s FROM t")
+}

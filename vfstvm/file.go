@@ -42,7 +42,7 @@ func (f *databaseFile) ReadAt(p []byte, off int64) (int, error) {
 	}
 	if f.view != nil {
 		n, err := f.view.ReadAt(p, off)
-		if header.IsVersionCheck(p, off) && f.cached != f.view.serial {
+		if err == nil && header.IsVersionCheck(p, off) && f.cached != f.view.serial { // after a failure SQLite asks again
 			f.cached = f.view.serial
 			header.Invalidate(p)
 		}
