@@ -12,7 +12,7 @@ WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreesta
 GUEST_DIRS := $(patsubst %,internal/%/guest,engine memmethods pcache wasm)
 GUEST_EXPORTS := tvm_call tvm_install tvm_reserve tvm_heap_state tvm_cache_state
 
-.PHONY: test race lint portable guest capacity bench ratios
+.PHONY: test race fuzz lint portable guest capacity bench ratios
 
 # Everything runs on wasm without cgo. Then what depends on the engine runs on the native one.
 test:
@@ -27,6 +27,11 @@ endif
 race:
 	go test -race -short ./...
 	TVM_ENGINE=native go test -race -short . ./vfstvm ./internal/vfsdisk
+
+FUZZ_TIME ?= 2m
+fuzz:
+	@git grep -o '^func Fuzz[A-Za-z]*' -- '*_test.go' | while IFS=: read -r file func; do \
+		go test "./$$(dirname $$file)" -run '^$$' -fuzz "^$${func#func }$$" -fuzztime $(FUZZ_TIME) || exit 1; done
 
 lint:
 	@for module in $(MODULES); do (cd $$module && go vet ./... && $(GOLANGCI_LINT) run ./...) || exit 1; done

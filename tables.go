@@ -49,7 +49,10 @@ type regionRow struct {
 
 // regionRows shows a confined connection only the regions of its own files.
 func regionRows(c *sqldriver.Connector, router *files.Router) (rows []regionRow) {
-	own := router.Describe()
+	var own []files.Info
+	if router.Confined {
+		own = router.Describe()
+	}
 	for _, region := range c.Directory().Regions() {
 		if router.Confined && !slices.ContainsFunc(own, func(f files.Info) bool { return f.Region != nil && *f.Region == region.ID() }) {
 			continue

@@ -34,7 +34,7 @@ func TestRegionsAndFilesJoin(t *testing.T) {
 		CREATE TABLE m.t AS SELECT randomblob(1000) FROM generate_series(1, 8000)`, Path(t))
 	Want(t, conn, `it's"odd|1|1|1`, `SELECT r.name, f.bytes = r.bytes AND r.bytes = page_count * 4096, cold_bytes > 0, f.bytes_written >= f.bytes
 		FROM tvm_files f JOIN tvm_regions r ON r.id = f.region_id, pragma_page_count('m') WHERE f.bytes > 1e6`)
-	Want(t, conn, "database|disk\ndatabase|region\ndatabase|region\nwal|disk", "SELECT kind, place FROM tvm_files ORDER BY 1, 2")
+	Want(t, conn, "database|disk|.db\ndatabase|region|odd\ndatabase|region|ry:\nwal|disk|wal", "SELECT kind, place, substr(name, -3) FROM tvm_files ORDER BY 1, 2, 3")
 	Want(t, conn, "1", "SELECT sum(r.bytes) = region_bytes AND count(*) = regions FROM tvm_regions r, tvm_stats")
 
 	files, err := vfskv.New(kv.NewMemory(kv.Limits{}), vfskv.Config{})

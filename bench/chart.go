@@ -13,7 +13,8 @@ import (
 // draw plots each median against mattn's. The scale is logarithmic, so that a loss looks as large as a win.
 func (r *results) draw(contenders []contender, path string) error {
 	p := plot.New()
-	p.Title.Text, p.X.Label.Text = "Time, against mattn/go-sqlite3", "← faster      times mattn's median      slower →"
+	p.Title.Text, p.X.Label.Text = "Time, against mattn/go-sqlite3", "Median time ÷ mattn's (left of 1 is faster)"
+	p.Legend.Padding, p.Y.Label.Text = 3, " " // the label is a margin
 	p.X.Scale = plot.LogScale{}
 	p.X.Tick.Marker = plot.ConstantTicks{{Value: 0.25, Label: "¼"}, {Value: 0.5, Label: "½"}, {Value: 1, Label: "1"},
 		{Value: 2, Label: "2"}, {Value: 4, Label: "4"}, {Value: 8, Label: "8"}}

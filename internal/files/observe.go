@@ -32,7 +32,8 @@ func (r *Router) Describe() (all []Info) {
 		}
 		info := Info{Name: f.name, Kind: kindOf(f.flags), Place: "disk", traffic: f.traffic}
 		if f.region != nil {
-			info.Place, info.Region = "region", new(f.region.ID())
+			region, _ := f.region.Describe() // it lives while the file is open
+			info.Name, info.Place, info.Region = region.Name, "region", &region.ID
 		} else if f.remote {
 			info.Place = "store"
 		}

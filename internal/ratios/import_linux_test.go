@@ -40,6 +40,7 @@ func BenchmarkImport(b *testing.B) {
 		return process
 	}
 	compare(b, "time/sqlite3", 1, func() { want, _ = run(b, nil, sqlite, ":memory:", ".import --csv "+file+" events", query) }, func() { ours() })
+	b.ReportMetric(timed(func() { ours("--engine", "native") }).Seconds(), "s-native")
 	b.ReportMetric(timed(func() {
 		b.ReportMetric(float64(ours("--memory", "256MiB").SysUsage().(*syscall.Rusage).Maxrss)/1024, "MiB-in-256")
 	}).Seconds(), "s-in-256")

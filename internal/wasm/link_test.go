@@ -103,8 +103,18 @@ func TestUnusableCacheOnlyCostsTime(t *testing.T) {
 
 func FuzzSections(f *testing.F) {
 	f.Add(sideModule)
-	f.Add([]byte(magic + "\x00\x18\x04name\x01\x11\x01\x00\x0esqlite3_config\x0a\x09\x01\x07\x00\x41\x08\x28\x02\x00\x0b" +
-		"\x02\x01\x00\x05\x03\x01\x00\x05\x04\x04\x01\x70\x00\x01\x06\x06\x01\x7f\x01\x41\x00\x0b\x07\x01\x00"))
+	names := []byte{7}
+	for _, name := range append(needed, "go_progress_handler", "vdbeSorterCompare", "vdbeSorterCompareInt", "vdbeSorterCompareText") {
+		names = appendVector(append(names, 0), name)
+	}
+	smallest := module{
+		{customSection, appendVector([]byte("\x04name\x01"), names)}, {codeSection, []byte("\x01\x07\x00\x41\x08\x28\x02\x00\x0b")},
+		{importSection, []byte{0}}, {memorySection, []byte{1, 0, 5}}, {tableSection, []byte{1, funcref, 0, 1}},
+		{globalSection, []byte("\x01\x7f\x01\x41\x00\x0b")}, {exportSection, []byte{0}},
+	}.encode()
+	_, _, err := rewrite(smallest, sideModule)
+	testenv.Must(f, err)
+	f.Add(smallest)
 	f.Fuzz(func(t *testing.T, binary []byte) {
 		_, _ = sideNeeds(binary)
 		if linkable, _, err := rewrite(binary, sideModule); err == nil {
