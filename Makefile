@@ -41,6 +41,7 @@ lint:
 portable:
 	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build ./...
 	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build ./...
+	go build -tags libsqlite3 ./native
 	! go list -deps -f '{{.ImportPath}} {{if not .Standard}}{{.CgoFiles}}{{end}}' . | grep -E 'redis|bbolt|cobra|\.go\]'
 	dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && cp go.mod go.sum "$$dir" && \
 		export TVM_SQLITE_WASM=$$(go list -m -f '{{.Dir}}' $(NCRUCES))/embed/sqlite3.wasm && \

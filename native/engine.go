@@ -82,7 +82,7 @@ func (m *machine) Call(op engine.Operation, db, a, b, c uint64) (int64, error) {
 func (m *machine) catchUp() {
 	if handle := uint32(m.port.released); handle != 0 {
 		m.port.released = 0
-		m.conn.Files.File(handle).Unlock(vfs.LOCK_NONE)
+		_ = m.conn.Files.File(handle).Unlock(vfs.LOCK_NONE)
 	}
 }
 

@@ -1,4 +1,4 @@
-// go:build cgo && !libsqlite3
+//go:build cgo && !libsqlite3
 
 // The functions that the wasm build has and mattn's leaves out: regexp, and those of
 // https://sqlite.org/lang_mathfunc.html. SQLite turns a result that is not a number into NULL.

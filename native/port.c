@@ -1,4 +1,4 @@
-// go:build cgo && !libsqlite3
+//go:build cgo && !libsqlite3
 
 // The way in from Go, and the port functions of calls.h.
 #include <stdlib.h>

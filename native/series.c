@@ -1,4 +1,4 @@
-// go:build cgo && !libsqlite3
+//go:build cgo && !libsqlite3
 
 // generate_series(start, stop, step), which mattn's build leaves out:
 // https://sqlite.org/series.html

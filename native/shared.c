@@ -1,4 +1,4 @@
-// go:build cgo && !libsqlite3
+//go:build cgo && !libsqlite3
 
 // The C that both engines run.
 #include "../internal/engine/guest/calls.c"

@@ -1,4 +1,4 @@
-// go:build cgo && !libsqlite3
+//go:build cgo && !libsqlite3
 
 // The two VFSes: the one that our connections open with, and tvm-mem. Both pass each call on to
 // the connection's router, in internal/files.

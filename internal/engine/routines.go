@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql/driver"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/tvmsql/tvmsql/internal/files"
@@ -23,6 +24,11 @@ type Routine struct {
 	Columns   []string
 }
 
+// kind is enum routine of guest/calls.h.
+func (r Routine) kind() uint64 {
+	return uint64(1 + slices.Index([]bool{r.Aggregate != nil, r.Compare != nil, r.Rows != nil}, true))
+}
+
 // Aggregator folds the rows of one group.
 type Aggregator interface {
 	Step(args []driver.Value) error
@@ -36,18 +42,11 @@ func (c *Conn) define(ctx context.Context) error {
 	}
 	defer c.leave()
 	for i, r := range c.routines {
-		var kind, flags uint64
-		if r.Aggregate != nil {
-			kind = 1
-		} else if r.Compare != nil {
-			kind = 2
-		} else if r.Rows != nil {
-			kind = 3
-		}
+		var flags uint64
 		if r.Deterministic {
 			flags = 0x800
 		}
-		if err := c.withText(r.Name, opDefine, kind<<32|uint64(i+1), uint64(r.Arity)<<32|flags); err != nil {
+		if err := c.withText(r.Name, opDefine, r.kind()<<32|uint64(i+1), uint64(r.Arity)<<32|flags); err != nil {
 			return fmt.Errorf("defining %q: %w", r.Name, err)
 		}
 	}
