@@ -39,6 +39,7 @@ type Reader struct {
 	buffer   []byte
 	at       int
 	nextLine int
+	failed   bool // the line at at is to be skipped
 	stops    [256]bool
 	fields   [][]byte
 	doubled  []int // fields that hold a doubled quote
@@ -60,6 +61,9 @@ var errShort = errors.New("the row goes on past the buffer")
 
 // Read returns the next row, which is good until the next call, or [io.EOF].
 func (r *Reader) Read() ([][]byte, error) {
+	if r.failed {
+		r.skipLine()
+	}
 	r.Line = r.nextLine
 	for {
 		rest := r.buffer[r.at:]
@@ -75,7 +79,7 @@ func (r *Reader) Read() ([][]byte, error) {
 			}
 			return r.fields, nil
 		case err != errShort: //nolint:errorlint // it is never wrapped
-			r.skipLine()
+			r.failed = true
 			return nil, err
 		case r.err != nil:
 			r.Line += countLines(rest)
@@ -101,15 +105,26 @@ func (r *Reader) fill() {
 	}
 }
 
+// skipLine reads on to the end of the line, so that no part of it is taken for a row.
 func (r *Reader) skipLine() {
-	rest := r.buffer[r.at:]
-	n := bytes.IndexAny(rest, "\r\n") + 1
-	if n == 0 {
-		n = len(rest)
-	} else if bytes.HasPrefix(rest[n-1:], []byte("\r\n")) {
-		n++
+	for r.failed {
+		rest := r.buffer[r.at:]
+		n := bytes.IndexAny(rest, "\r\n")
+		switch {
+		case n < 0:
+			r.at, r.failed = len(r.buffer), r.err == nil
+		case rest[n] == '\r' && n+1 == len(rest) && r.err == nil: // an LF may follow
+			r.at += n
+		case bytes.HasPrefix(rest[n:], []byte("\r\n")):
+			r.at, r.failed = r.at+n+2, false
+		default:
+			r.at, r.failed = r.at+n+1, false
+		}
+		if r.failed {
+			r.fill()
+		}
 	}
-	r.at, r.nextLine = r.at+n, r.nextLine+1
+	r.nextLine++
 }
 
 func countLines(p []byte) int {
