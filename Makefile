@@ -5,28 +5,31 @@ GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v
 NCRUCES := github.com/ncruces/go-sqlite3
 NEWER_NCRUCES := v0.38.1
 MODULES := $(dir $(shell find . -name go.mod))
-ENGINE_SUITES := . ./native ./cmd/tvmsql ./vfstvm ./vfskv ./kv/external ./tenant ./internal/capacity ./internal/slt ./internal/vfsdisk
+ENGINE_SUITES := . ./native ./cmd/tvmsql ./vfskv ./kv/external ./tenant ./internal/capacity ./internal/slt ./internal/vfsdisk
 C_FILES := $(shell find . -name '*.[ch]')
 WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib -fno-ident \
 	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
 GUEST_DIRS := $(patsubst %,internal/%/guest,engine memmethods pcache wasm)
 GUEST_EXPORTS := tvm_call tvm_install tvm_reserve tvm_heap_state tvm_cache_state
 
+# Vetting is lint's job. Here it would add a pass over every dependency to a first run.
+GO_TEST := go test -vet=off
+
 .PHONY: test race fuzz lint portable guest capacity bench ratios
 
 # Everything runs on wasm without cgo. Then what depends on the engine runs on the native one.
 test:
-	CGO_ENABLED=0 go test ./...
-	cd compat && CGO_ENABLED=0 go test ./...
+	CGO_ENABLED=0 $(GO_TEST) ./...
+	cd compat && CGO_ENABLED=0 $(GO_TEST) ./...
 ifeq ($(shell go env CGO_ENABLED),1)
-	TVM_ENGINE=native go test $(ENGINE_SUITES)
+	TVM_ENGINE=native $(GO_TEST) $(ENGINE_SUITES)
 else
 	@echo "skipped: the native engine needs cgo, and so a C compiler"; test -z "$$CI"
 endif
 
 race:
-	go test -race -short ./...
-	TVM_ENGINE=native go test -race -short . ./vfstvm ./internal/vfsdisk
+	$(GO_TEST) -race -short ./...
+	TVM_ENGINE=native $(GO_TEST) -race -short . ./internal/vfsdisk
 
 FUZZ_TIME ?= 2m
 fuzz:

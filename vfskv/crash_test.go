@@ -107,6 +107,7 @@ func crashAt(t *testing.T, at int, atomic, dies bool, dsn string, outcome fate, 
 }
 
 func TestOneHolderAtATime(t *testing.T) {
+	t.Parallel()
 	store := kv.NewMemory(kv.Limits{})
 	link := &tampered{Memory: store}
 	config := vfskv.Config{Lease: 3 * time.Second, Timeout: time.Minute}

@@ -94,6 +94,7 @@ func torn(t *testing.T, store *kv.Memory) bool {
 }
 
 func TestRivetReadsOurs(t *testing.T) {
+	t.Parallel()
 	tornOnce := false
 	for at, finished := 1, false; !finished; at++ {
 		store := &tampered{Memory: kv.NewMemory(rivetLimits)}
@@ -117,6 +118,7 @@ func TestRivetReadsOurs(t *testing.T) {
 }
 
 func TestWeReadRivets(t *testing.T) {
+	t.Parallel()
 	_, created := inRivet(t, kv.NewMemory(rivetLimits), create)
 	tornOnce := false
 	for writes, got := 0, ""; got != "1800|ok"; writes += 140 {
