@@ -17,7 +17,8 @@ import (
 )
 
 // decode returns r as UTF-8. Damaged UTF-8 or UTF-16 is an error, never a replacement character.
-func decode(r *bufio.Reader, name string) (io.Reader, error) {
+// A code page that it has to assume goes in the report.
+func decode(r *bufio.Reader, name string, report *Report) (io.Reader, error) {
 	head, err := r.Peek(1024)
 	source := io.Reader(r)
 	if err != nil { // Peek has used the error up
@@ -27,7 +28,7 @@ func decode(r *bufio.Reader, name string) (io.Reader, error) {
 	case name == "" && guess == "utf-32":
 		return nil, errors.New("UTF-32 is not read: save the file as UTF-8")
 	case name == "" && guess == "":
-		return transform.NewReader(source, &utf8OrWindows{}), nil
+		return transform.NewReader(source, &utf8OrWindows{report: report}), nil
 	case name == "", strings.EqualFold(name, "utf-16") && guess == "utf-16be":
 		name = guess
 	}
@@ -76,6 +77,7 @@ type utf8OrWindows struct {
 	transform.NopResetter
 	isUTF8  bool
 	windows transform.Transformer
+	report  *Report
 }
 
 var errNotUTF8 = errors.New("the text is not UTF-8 here: if the file has another encoding, name it with --encoding")
@@ -106,7 +108,7 @@ func (t *utf8OrWindows) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, 
 	case t.isUTF8 || holdsUTF8(src[n:]):
 		return n, n, errNotUTF8
 	}
-	t.windows = charmap.Windows1252.NewDecoder()
+	t.windows, t.report.AssumedEncoding = charmap.Windows1252.NewDecoder(), "windows-1252"
 	nDst, nSrc, err = t.windows.Transform(dst[n:], src[n:], atEOF)
 	return n + nDst, n + nSrc, err
 }

@@ -50,6 +50,9 @@ type Report struct {
 	FirstBadLine int
 	// HeaderLine is where the column names were found, or 0.
 	HeaderLine int
+	// AssumedEncoding is the code page taken for a file that is not Unicode and whose
+	// Encoding was not given. If the file has another, its text is garbled.
+	AssumedEncoding string
 	// Strays holds the first text in each column of numbers. It is stored as
 	// written, and arithmetic will not read it as its writer meant.
 	Strays []Stray

@@ -23,7 +23,7 @@ func parse(r io.Reader, b *builder) error {
 		return err
 	}
 	defer done()
-	decoded, err := decode(plain, b.Encoding)
+	decoded, err := decode(plain, b.Encoding, &b.report)
 	if err != nil {
 		return err
 	}

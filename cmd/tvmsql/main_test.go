@@ -177,6 +177,16 @@ func TestImportFlag(t *testing.T) {
 	runWith(t, "", "--import", ragged, "--skip-bad-rows", db, ".tables", "select sum(b) from r").want(t, 0, "r\n7\n", "skipped 1 bad rows, the first at line 3")
 }
 
+func TestAnAssumedEncodingIsNoted(t *testing.T) {
+	cyrillic := write(t, "t.csv", "a\n\xe4\xe0\n")
+	runWith(t, "", "--import", cyrillic, ":memory:", "select a from t").want(t, 0, "äà\n", "read as windows-1252", "--encoding")
+	for encoding, path := range map[string]string{"windows-1251": cyrillic, "": write(t, "t.csv", "a\nда\n")} {
+		if got := runWith(t, "", "--import", path, "--encoding", encoding, ":memory:", "select a from t"); got != (outcome{stdout: "да\n"}) {
+			t.Errorf("with --encoding %q: %+v", encoding, got)
+		}
+	}
+}
+
 func TestTextStaysText(t *testing.T) {
 	const query = `select '=1+1' as "@a", -5 as b, '<b>|' as c`
 	runWith(t, "", "-header", "-csv", "--safe-csv", ":memory:", query).want(t, 0, "\"'@a\",b,c\n\"'=1+1\",-5,<b>|\n")

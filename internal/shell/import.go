@@ -100,6 +100,9 @@ func (s *Shell) Import(ctx context.Context, specs []string, options importer.Opt
 			unit.Abort()
 			return err
 		}
+		if report.AssumedEncoding != "" {
+			s.note("%s: it is not UTF-8, so it was read as %s (--encoding chooses another)", path, report.AssumedEncoding)
+		}
 		if report.HeaderLine > 1 && options.HeaderLine == 0 {
 			s.note("%s: took line %d as the header (--header-line chooses another)", path, report.HeaderLine)
 		}
