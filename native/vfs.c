@@ -64,8 +64,8 @@ static int file_unlock(struct file *f, int level) {
   if (!knows(f)) return ON(f, FILE_UNLOCK, level);
   if (level >= SQLITE_LOCK_SHARED) return SQLITE_OK;
   forget(f);
-  f->port->released =
-      f->handle;  // the lock keeps no one waiting, so Go can drop it when it next runs
+  // The lock keeps no one waiting, so Go can drop it when it next runs.
+  f->port->released = f->handle;
   return SQLITE_OK;
 }
 
