@@ -29,8 +29,6 @@ type tinyLFU struct {
 	counted  int
 }
 
-const hitsPerBatch = 16
-
 func (p *tinyLFU) key(id uint32) uint64 { return uint64(p.generations[id])<<32 | uint64(id) }
 
 func (p *tinyLFU) count(id uint32) {
