@@ -69,20 +69,22 @@ type Version struct {
 }
 
 func convert(from []history.Version, err error) ([]Version, error) {
-	if err != nil {
+	if err != nil && len(from) == 0 {
 		return nil, err
 	}
 	versions := make([]Version, len(from))
 	for i, v := range from {
 		versions[i] = Version(v)
 	}
-	return versions, nil
+	return versions, err
 }
 
 // List returns the latest version of each database, in the order of their names.
+// If some are damaged it returns the others, with an [ErrDamaged] that says how to repair each.
 func (a *Archive) List(ctx context.Context) ([]Version, error) { return convert(a.history().List(ctx)) }
 
 // Log returns the versions of a database that are kept, oldest first. It makes a request for each.
+// If some are damaged it returns the others, with an [ErrDamaged].
 func (a *Archive) Log(ctx context.Context, name string) ([]Version, error) {
 	name, err := history.ParseName(name)
 	if err != nil {
@@ -105,6 +107,7 @@ func (a *Archive) Branch(ctx context.Context, from, name string) (Version, error
 }
 
 // Restore gives a database a new version with the contents of an old one, such as "shop@41". Those between them stay.
+// It is also how to repair a database whose latest version is damaged.
 func (a *Archive) Restore(ctx context.Context, version string) (Version, error) {
 	ref, err := history.ParseRef(version)
 	if err != nil {
@@ -132,7 +135,8 @@ type Totals struct {
 	Bytes   int64 `json:"bytes"`
 }
 
-// Prune keeps every version that has been the latest within that time, and so with 0 only the latest. It returns what it deleted.
+// Prune keeps every version that has been the latest within that time, and so with 0 only the latest. It returns what it deleted, also
+// with an error: it passes over a database that is damaged, and names it in an [ErrDamaged].
 func (a *Archive) Prune(ctx context.Context, keep time.Duration, progress Progress) (Totals, error) {
 	freed, err := a.history().Prune(ctx, keep, history.Progress(progress))
 	return Totals(freed), err
@@ -142,6 +146,13 @@ func (a *Archive) Prune(ctx context.Context, keep time.Duration, progress Progre
 func (a *Archive) Verify(ctx context.Context, progress Progress) (Totals, error) {
 	read, err := a.history().Verify(ctx, history.Progress(progress))
 	return Totals(read), err
+}
+
+// Backup copies every kept version to a store that holds no archive, and returns how much that was. It is safe beside writers and prunes.
+// The copy is an archive, which cannot be opened until it is whole. Damage is copied as it is, and named in an [ErrDamaged].
+func (a *Archive) Backup(ctx context.Context, to store.Store, progress Progress) (Totals, error) {
+	copied, err := a.history().Backup(ctx, to, history.Progress(progress))
+	return Totals(copied), err
 }
 
 // Stats is the traffic with an archive's store.

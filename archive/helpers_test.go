@@ -15,6 +15,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/testenv"
 	. "github.com/tvmsql/tvmsql/internal/testenv/dbtest"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 var ctx = context.Background()
@@ -84,3 +85,13 @@ func keys(t *testing.T, dir string) (all []string) {
 	}))
 	return all
 }
+
+// clocked opens an archive as a machine with that clock would.
+func clocked(t testenv.Failer, dir string, now func() time.Time) *archive.Archive {
+	a := open(t, store.Folder(dir), archive.Config{})
+	(*history.Archive)(a).SetPace(history.Pace{Now: now})
+	return a
+}
+
+// small is a budget under which a load of a few MiB goes up in packs as it runs.
+var small = tvm.Config{Budget: 16 << 20}

@@ -2,9 +2,10 @@
 package s3store
 
 import (
-	"bytes"
 	"cmp"
 	"context"
+	"crypto/md5"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
@@ -16,10 +17,10 @@ import (
 	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
 	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
-	"github.com/aws/smithy-go"
 	"github.com/aws/smithy-go/logging"
 
 	"github.com/tvmsql/tvmsql/archive/store"
+	"github.com/tvmsql/tvmsql/internal/sys/stall"
 )
 
 // Open returns the store at s3://BUCKET/PREFIX. The credentials, the region and AWS_ENDPOINT_URL come
@@ -29,6 +30,9 @@ func Open(ctx context.Context, url string) (store.Store, error) {
 	bucket, prefix, _ := strings.Cut(rest, "/")
 	if !ok || bucket == "" || strings.ContainsAny(bucket, "@:?#") {
 		return nil, errors.New("name a bucket as s3://BUCKET/PREFIX") // the URL may hold a password
+	}
+	if strings.HasSuffix(bucket, "--x-s3") {
+		return nil, errors.New("a directory bucket cannot hold an archive, since it does not list its objects in the order of their keys")
 	}
 	client := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) { t.MaxIdleConnsPerHost = 64 })
 	settings, err := config.LoadDefaultConfig(ctx, config.WithHTTPClient(client), config.WithLogger(logging.Nop{}))
@@ -49,7 +53,7 @@ func New(client *s3.Client, bucket, prefix string) store.Store {
 		prefix += "/"
 	}
 	return &bucketStore{bucket: bucket, prefix: prefix, client: s3.New(client.Options(), func(o *s3.Options) {
-		// The archive repeats requests and checks sums itself. The SDK's sums upset some compatible stores.
+		// The archive repeats requests and checks sums itself. The SDK's sums upset some compatible stores, which all take Content-MD5.
 		o.Retryer, o.RetryMaxAttempts, o.ContinueHeaderThresholdBytes = aws.NopRetryer{}, 0, -1
 		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
 		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
@@ -64,7 +68,11 @@ type bucketStore struct {
 func (b *bucketStore) String() string { return "s3://" + b.bucket + "/" + b.prefix }
 
 func (b *bucketStore) Create(ctx context.Context, key string, data []byte) error {
-	_, err := b.client.PutObject(ctx, &s3.PutObjectInput{Bucket: &b.bucket, Key: new(b.prefix + key), Body: bytes.NewReader(data), IfNoneMatch: new("*")})
+	sum := md5.Sum(data) // a bucket with Object Lock takes no object without one
+	_, err := b.client.PutObject(ctx, &s3.PutObjectInput{
+		Bucket: &b.bucket, Key: new(b.prefix + key), IfNoneMatch: new("*"),
+		Body: newUpload(ctx, data), ContentLength: new(int64(len(data))), ContentMD5: new(base64.StdEncoding.EncodeToString(sum[:])),
+	})
 	return classify(err)
 }
 
@@ -73,6 +81,7 @@ func (b *bucketStore) Read(ctx context.Context, key string, offset int64, p []by
 	if offset == store.Tail {
 		span = fmt.Sprintf("bytes=-%d", len(p))
 	}
+	stall.Moved(ctx, 0) // we will see the reply arrive
 	out, err := b.client.GetObject(ctx, &s3.GetObjectInput{Bucket: &b.bucket, Key: new(b.prefix + key), Range: &span})
 	if status(err) == http.StatusRequestedRangeNotSatisfiable {
 		return 0, nil
@@ -80,15 +89,22 @@ func (b *bucketStore) Read(ctx context.Context, key string, offset int64, p []by
 		return 0, classify(err)
 	}
 	defer func() { _ = out.Body.Close() }()
-	if length := aws.ToInt64(out.ContentLength); length > int64(len(p)) || out.ContentRange == nil && offset > 0 && length > 0 {
+	n, more, err := download(ctx, out.Body, p)
+	var first, last int64
+	_, noRange := fmt.Sscanf(aws.ToString(out.ContentRange), "bytes %d-%d", &first, &last)
+	switch {
+	case err != nil:
+		return 0, err
+	case more || n > 0 && offset != store.Tail && first != offset:
 		return 0, fmt.Errorf("the store ignores the range of a read (%w)", fs.ErrInvalid)
+	case noRange == nil && int64(n) < last-first+1: // the reply gave no length, and its connection ended early
+		return 0, io.ErrUnexpectedEOF
 	}
-	n, err := io.ReadFull(out.Body, p)
-	if out.ContentLength != nil && int64(n) == *out.ContentLength || errors.Is(err, io.EOF) && out.ContentLength == nil {
-		err = nil
-	}
-	return n, err
+	return n, nil
 }
+
+// listedBytes is about what an object adds to a list.
+const listedBytes = 512
 
 func (b *bucketStore) List(ctx context.Context, q store.Query) (objects []store.Object, next string, err error) {
 	in := &s3.ListObjectsV2Input{Bucket: &b.bucket, Prefix: new(b.prefix + q.Prefix), MaxKeys: new(int32(q.Limit))}
@@ -98,6 +114,7 @@ func (b *bucketStore) List(ctx context.Context, q store.Query) (objects []store.
 	if q.Folders {
 		in.Delimiter = new("/")
 	}
+	stall.Moved(ctx, int64(q.Limit)*listedBytes) // the SDK reads the reply out of our sight
 	out, err := b.client.ListObjectsV2(ctx, in)
 	if err != nil {
 		return nil, "", classify(err)
@@ -110,53 +127,20 @@ func (b *bucketStore) List(ctx context.Context, q store.Query) (objects []store.
 			objects = append(objects, store.Object{Key: key, Size: aws.ToInt64(o.Size)})
 		}
 	}
-	if aws.ToBool(out.IsTruncated) {
-		next = aws.ToString(out.NextContinuationToken)
+	if !aws.ToBool(out.IsTruncated) {
+		return objects, "", nil
 	}
-	return objects, next, nil
+	if aws.ToString(out.NextContinuationToken) == "" {
+		return nil, "", errors.New("the store cut a list short, and did not say where it goes on")
+	}
+	return objects, *out.NextContinuationToken, nil
 }
 
 func (b *bucketStore) Delete(ctx context.Context, key string) error {
 	_, err := b.client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &b.bucket, Key: new(b.prefix + key)})
-	if err = classify(err); errors.Is(err, fs.ErrNotExist) {
+	err = classify(err)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil
-	}
-	return err
-}
-
-func status(err error) int {
-	if response, ok := errors.AsType[*awshttp.ResponseError](err); ok {
-		return response.HTTPStatusCode()
-	}
-	return 0
-}
-
-// refusal is an answer of the store, and what it means to an archive.
-type refusal struct {
-	answer  smithy.APIError
-	meaning error
-}
-
-func (r refusal) Error() string   { return r.answer.ErrorCode() + ": " + r.answer.ErrorMessage() }
-func (r refusal) Unwrap() []error { return []error{r.answer, r.meaning} }
-
-// classify leaves as it is what another try may mend. That includes the 409 or 500 which the loser of a race can get in place of 412.
-func classify(err error) error {
-	answer, ok := errors.AsType[smithy.APIError](err)
-	if !ok {
-		return err
-	}
-	switch code := status(err); {
-	case code == http.StatusPreconditionFailed:
-		return refusal{answer, fs.ErrExist}
-	case code == http.StatusNotFound && answer.ErrorCode() != "NoSuchBucket":
-		return refusal{answer, fs.ErrNotExist}
-	case code == http.StatusForbidden, code == http.StatusUnauthorized:
-		return refusal{answer, fs.ErrPermission}
-	case code == http.StatusConflict, code == http.StatusTooManyRequests, code == http.StatusRequestTimeout, answer.ErrorCode() == "RequestTimeout":
-		return err
-	case code >= 300 && code < 500, code == http.StatusNotImplemented:
-		return refusal{answer, fs.ErrInvalid}
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -17,6 +18,9 @@ import (
 
 // Folder returns the store that is a folder, with a file for each object. The folder is made
 // when it is first written. Its file system must have hard links.
+//
+// Once an archive has been opened in it, the store belongs to that folder. Every call fails while the path leads elsewhere,
+// as after a move or an unmount. To use another folder at the same path, call Folder again.
 func Folder(path string) Store {
 	if full, err := filepath.Abs(path); err == nil {
 		path = full
@@ -26,6 +30,7 @@ func Folder(path string) Store {
 
 type folder struct {
 	root    string
+	anchor  anchor
 	durable sync.Map // the folders whose own names are known to be on the disk
 }
 
@@ -39,31 +44,47 @@ func (f *folder) Local() {}
 
 func (f *folder) path(key string) string { return filepath.Join(f.root, filepath.FromSlash(key)) }
 
+// ready comes before anything is changed.
+func (f *folder) ready(ctx context.Context) error { return cmp.Or(ctx.Err(), f.anchor.check()) }
+
 func (f *folder) Create(ctx context.Context, key string, data []byte) error {
-	if err := ctx.Err(); err != nil {
+	if err := f.ready(ctx); err != nil {
 		return err
 	}
-	temp, path := filepath.Join(f.root, incoming, "tvmsql-"+strings.ToLower(rand.Text())), f.path(key)
-	defer func() { _ = os.Remove(temp) }() // a prune removes what is left
-	err := f.inFolder(temp, func() error { return writeFile(temp, data) })
-	if err == nil {
-		err = f.inFolder(path, func() error { return os.Link(temp, path) })
-	}
+	path := f.path(key)
+	err := f.place(path, data)
 	if errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("a prune came between: %s", err.Error())
 	} else if err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	// Also if the key is taken, for that may be by an earlier attempt which failed here.
-	if failed := f.settle(filepath.Dir(path)); failed != nil {
+	if failed := cmp.Or(f.settle(filepath.Dir(path)), f.anchor.check()); failed != nil {
 		return errors.New(failed.Error()) // whatever the cause, the object may stand
 	}
+	f.anchor.offer(key, path)
 	return err
+}
+
+// place makes a file appear whole, unless the path is taken.
+func (f *folder) place(path string, data []byte) error {
+	if len(data) == 0 { // this takes the least room, which matters on a full disk
+		return f.inFolder(path, func() error { return writeFile(path, nil) })
+	}
+	temp := filepath.Join(f.root, incoming, "tvmsql-"+strings.ToLower(rand.Text()))
+	defer func() { _ = os.Remove(temp) }() // a prune removes what is left
+	if err := f.inFolder(temp, func() error { return writeFile(temp, data) }); err != nil {
+		return err
+	}
+	return f.inFolder(path, func() error { return os.Link(temp, path) })
 }
 
 // inFolder makes the folder of path if create needs that.
 func (f *folder) inFolder(path string, create func() error) error {
 	if err := create(); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	if err := f.anchor.check(); err != nil {
 		return err
 	}
 	f.durable.Clear()
@@ -116,7 +137,18 @@ func (f *folder) Read(ctx context.Context, key string, offset int64, p []byte) (
 	if err := ctx.Err(); err != nil {
 		return 0, err
 	}
-	file, err := os.Open(f.path(key))
+	n, err := readFile(f.path(key), offset, p)
+	if gone := f.anchor.check(); gone != nil {
+		return 0, gone
+	}
+	if err == nil {
+		f.anchor.offer(key, f.path(key))
+	}
+	return n, err
+}
+
+func readFile(path string, offset int64, p []byte) (int, error) {
+	file, err := os.Open(path)
 	if err != nil {
 		return 0, err
 	}
@@ -139,7 +171,11 @@ func (f *folder) List(ctx context.Context, q Query) (objects []Object, next stri
 	if err := ctx.Err(); err != nil {
 		return nil, "", err
 	}
-	if objects, err = f.list(q, q.Prefix, nil); len(objects) == q.Limit {
+	objects, err = f.list(q, q.Prefix, nil)
+	if gone := f.anchor.check(); gone != nil {
+		return nil, "", gone
+	}
+	if len(objects) == q.Limit {
 		next = objects[q.Limit-1].Key
 	}
 	return objects, next, err
@@ -189,9 +225,10 @@ func (f *folder) list(q Query, prefix string, objects []Object) ([]Object, error
 }
 
 func (f *folder) Delete(ctx context.Context, key string) error {
-	if err := ctx.Err(); err != nil {
+	if err := f.ready(ctx); err != nil {
 		return err
 	}
+	f.anchor.forget(f.path(key))
 	if err := os.Remove(f.path(key)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}

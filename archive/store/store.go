@@ -8,6 +8,7 @@ import "context"
 //
 // An error that wraps [io/fs.ErrPermission], [io/fs.ErrInvalid] or [syscall.ENOSPC] says that the call
 // did nothing and is not worth repeating. After any other failure the call may have been carried out, and is repeated.
+// A call is given up after 15 seconds, and a second more for each 32 KiB that it carries. A panic is a failure that is not repeated.
 //
 // Keys are made of lower-case letters, digits, "_", "-" and "/".
 type Store interface {

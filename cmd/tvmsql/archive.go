@@ -36,20 +36,25 @@ func (f *archiveFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&f.place, "archive", "", "keep the database, and its history, in the archive at `PLACE`: a folder, or s3://BUCKET/PREFIX")
 }
 
-func (f *archiveFlags) open(ctx context.Context) (err error) {
-	s := store.Folder(f.place)
-	switch scheme, _, isURL := strings.Cut(f.place, "://"); {
-	case f.place == "":
-		err = errors.New("say where the archive is, with --archive")
-	case scheme == "s3" && isURL:
-		s, err = s3store.Open(ctx, f.place)
-	case isURL && !strings.Contains(scheme, "/"):
-		err = errors.New("--archive takes a folder, or s3://BUCKET/PREFIX")
+func (f *archiveFlags) open(ctx context.Context) error {
+	if f.place == "" {
+		return errors.New("say where the archive is, with --archive")
 	}
+	s, err := storeAt(ctx, f.place)
 	if err == nil {
 		f.opened, err = archive.Open(ctx, s, f.config)
 	}
 	return err
+}
+
+func storeAt(ctx context.Context, place string) (store.Store, error) {
+	switch scheme, _, isURL := strings.Cut(place, "://"); {
+	case scheme == "s3" && isURL:
+		return s3store.Open(ctx, place)
+	case place == "" || isURL && !strings.Contains(scheme, "/"):
+		return nil, errors.New("the place of an archive is a folder, or s3://BUCKET/PREFIX")
+	}
+	return store.Folder(place), nil
 }
 
 // database returns the options for one in the archive. Its name is not a DSN, so that it may hold anything.
@@ -115,7 +120,14 @@ func archiveCommand() *cobra.Command {
 	prune.Flags().DurationVar(&r.keep, "keep", 0, "keep the versions of this last `TIME`, as in 168h; 0 keeps only the latest")
 	_ = prune.MarkFlagRequired("keep") // the flag exists
 	add("verify", "Read every object, and name those that are damaged or missing", reading(func(ctx context.Context, _ []string) error {
-		return r.long("ok: checked", func(p archive.Progress) (archive.Totals, error) { return r.opened.Verify(ctx, p) })
+		return r.long(verified, func(p archive.Progress) (archive.Totals, error) { return r.opened.Verify(ctx, p) })
+	}))
+	add("backup TO", "Copy every kept version to a new folder or bucket; writers and prunes may go on", reading(func(ctx context.Context, args []string) error {
+		to, err := storeAt(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		return r.long("copied", func(p archive.Progress) (archive.Totals, error) { return r.opened.Backup(ctx, to, p) })
 	}))
 	add("import FILE NAME", "Make a SQLite file the next version of a database", func(ctx context.Context, args []string) error {
 		_, err := history.ParseName(args[1])
@@ -173,16 +185,20 @@ func (r *archiveRun) move(ctx context.Context, name string, readOnly bool, path 
 	return moveFile(ctx, "", append(options, tvmsql.WithMemory(r.memory)), path, move)
 }
 
+const verified = "ok: checked"
+
 func (r *archiveRun) long(did string, job func(archive.Progress) (archive.Totals, error)) error {
 	bar := shell.NewProgress(os.Stderr, false)
 	totals, err := job(bar.Show)
-	if bar.End(); err != nil {
+	bar.End()
+	switch {
+	case err != nil && (totals.Objects == 0 || did == verified): // else it has passed over some damage, and done the rest
 		return err
-	} else if r.json {
-		return json.NewEncoder(os.Stdout).Encode(totals)
+	case r.json:
+		return errors.Join(err, json.NewEncoder(os.Stdout).Encode(totals))
 	}
-	_, err = fmt.Printf("%s %d objects, %s\n", did, totals.Objects, bytesize.Format(totals.Bytes))
-	return err
+	_, failed := fmt.Printf("%s %d objects, %s\n", did, totals.Objects, bytesize.Format(totals.Bytes))
+	return errors.Join(err, failed)
 }
 
 func (r *archiveRun) log(ctx context.Context, args []string) error {
@@ -192,21 +208,21 @@ func (r *archiveRun) log(ctx context.Context, args []string) error {
 		Bytes   int64     `json:"bytes"`
 	}
 	versions, err := r.opened.Log(ctx, args[0])
-	if err != nil {
+	if versions == nil {
 		return err
 	}
 	rows := make([]row, len(versions))
 	for i, v := range versions {
 		rows[i] = row{v.Version, v.Time, v.Bytes}
 	}
-	return printStructs(rows, r.json)
+	return errors.Join(err, printStructs(rows, r.json))
 }
 
 func (r *archiveRun) printVersions(versions []archive.Version, err error) error {
-	if err != nil {
+	if versions == nil {
 		return err
 	}
-	return printStructs(versions, r.json)
+	return errors.Join(err, printStructs(versions, r.json))
 }
 
 func (r *archiveRun) printVersion(v archive.Version, err error) error {

@@ -110,12 +110,31 @@ func useArchive(t *testing.T, place string) {
 		t.Error(names)
 	}
 
+	copied := filepath.Join(t.TempDir(), "copy")
+	if o := do("backup", copied); o.status != 0 || !strings.HasPrefix(o.stdout, "copied ") {
+		t.Error(o)
+	}
+	runWith(t, "", "--archive", copied, "big", count).want(t, 0, "200000\n")
+
 	lazy, process, wait := session(t, "--archive", place, "--archive-sync", "1h", "big")
 	lazy("insert into orders values ('last') returning 1")
 	lazy("select 1")
 	testenv.Must(t, process.Signal(syscall.SIGTERM))
 	_ = wait()
 	sql("big", count).want(t, 0, "200001\n")
+}
+
+func TestDamageLeavesTheOtherDatabasesListed(t *testing.T) {
+	dir := t.TempDir()
+	for _, name := range []string{"sound", "hurt"} {
+		runWith(t, "", "--archive", dir, name, "create table a(x)", "create table b(x)").want(t, 0, "")
+	}
+	testenv.Must(t, os.Truncate(filepath.Join(dir, "commits/hurt/fffffffff/ffc"), 30))
+	if o := runWith(t, "", "archive", "list", "--archive", dir); o.status != 1 || !strings.Contains(o.stdout, "sound") || !strings.Contains(o.stderr, `restore "hurt@2"`) {
+		t.Error(o)
+	}
+	runWith(t, "", "archive", "restore", "--archive", dir, "hurt@2").want(t, 0, "made hurt@4\n")
+	runWith(t, "", "--archive", dir, "hurt", "select count(*) from b").want(t, 0, "0\n")
 }
 
 func TestArchiveFlagsThatMakeNoSense(t *testing.T) {

@@ -313,12 +313,15 @@ func (c *Conn) perform(db uint64, op Operation, a, b, x uint64) (more bool, err 
 }
 
 func (c *Conn) errorFor(code sqlerr.Code) error {
-	if c.stopped != nil {
-		return c.stopped
-	}
 	e := sqlerr.New(code, c.Files.Cause(code))
-	if err := c.ctx.Err(); err != nil && errors.Is(e.Cause, err) { // a file gave up its wait
-		return err
+	stopped := c.stopped
+	if err := c.ctx.Err(); stopped == nil && err != nil && errors.Is(e.Cause, err) { // a file gave up its wait
+		stopped = err
+	}
+	if stopped != nil && errors.Is(e.Cause, sqlerr.ErrUnsure) {
+		return sqlerr.Unsure(stopped)
+	} else if stopped != nil {
+		return stopped
 	}
 	if f := c.frame; f.messageSize > 0 {
 		e.Message, e.Offset = c.text(uint64(f.message), uint64(f.messageSize)), int(f.offset)

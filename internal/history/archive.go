@@ -6,7 +6,6 @@
 package history
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -53,17 +52,31 @@ type Archive struct {
 	store  store.Store
 	nodes  nodeCache
 
+	conditional                       atomic.Bool // the store has been seen to refuse a key that is taken
 	requests, bytesRead, bytesWritten atomic.Int64
+}
+
+func newArchive(s store.Store, c Config) *Archive {
+	a := &Archive{config: c, store: s}
+	a.SetPace(Pace{Retry: 20 * time.Millisecond, Poll: time.Second})
+	a.nodes.init()
+	return a
 }
 
 // Pace is the times that matter. Safety rests on none of them.
 type Pace struct {
-	Retry time.Duration // before a failed request's second try; each later wait is four times as long
-	Poll  time.Duration // between a follower's requests
+	Retry time.Duration    // before a failed request's second try; each later wait is four times as long
+	Poll  time.Duration    // between a follower's requests
+	Now   func() time.Time // time.Now if it is nil
 }
 
 // SetPace is for tests, and comes before any use.
-func (a *Archive) SetPace(p Pace) { a.pace = p }
+func (a *Archive) SetPace(p Pace) {
+	if p.Now == nil {
+		p.Now = time.Now
+	}
+	a.pace = p
+}
 
 // Pace returns the archive's.
 func (a *Archive) Pace() Pace { return a.pace }
@@ -81,67 +94,6 @@ func (a *Archive) String() string {
 		return s.String()
 	}
 	return "the store"
-}
-
-const markerForm = "tvmsql archive, format %d\n"
-
-var marker = fmt.Appendf(nil, markerForm, format)
-
-// Open checks the archive's format and, unless it is to be read only, that the store refuses to overwrite.
-func Open(ctx context.Context, s store.Store, c Config) (*Archive, error) {
-	if c.SyncEvery < 0 {
-		return nil, fmt.Errorf("the time between syncs cannot be %v", c.SyncEvery)
-	}
-	a := &Archive{config: c, store: s, pace: Pace{Retry: 20 * time.Millisecond, Poll: time.Second}}
-	a.nodes.init()
-	err := a.checkMarker(ctx)
-	if errors.Is(err, fs.ErrNotExist) {
-		err = a.begin(ctx)
-	}
-	if err == nil && !c.ReadOnly {
-		if err = a.create(ctx, markerKey, marker); errors.Is(err, fs.ErrExist) {
-			err = nil
-		} else if err == nil {
-			err = errors.New("the store ignores conditional writes (If-None-Match), so two writers could overwrite each other")
-		}
-	}
-	if err != nil {
-		return nil, fmt.Errorf("opening the archive in %v: %w", a, err)
-	}
-	return a, nil
-}
-
-func (a *Archive) checkMarker(ctx context.Context) error {
-	text := make([]byte, 64)
-	n, err := a.read(ctx, markerKey, 0, text)
-	if err != nil || string(text[:n]) == string(marker) {
-		return err
-	}
-	var found int
-	if _, err := fmt.Sscanf(string(text[:n]), markerForm, &found); err == nil && found != format {
-		return fmt.Errorf("%s says format %d, and %w", markerKey, found, ErrFormat)
-	}
-	return damaged(markerKey, "is not as it was written")
-}
-
-// begin makes an archive where there is no marker.
-func (a *Archive) begin(ctx context.Context) error {
-	for _, err := range a.list(ctx, store.Query{Prefix: commitsPrefix, Limit: 1}) {
-		if err == nil {
-			err = a.checkMarker(ctx) // another process may have just made it
-		}
-		if errors.Is(err, fs.ErrNotExist) {
-			return damaged(markerKey, "is missing")
-		}
-		return err
-	}
-	if a.config.ReadOnly || a.config.MustExist {
-		return notFound("there is none")
-	}
-	if err := a.create(ctx, markerKey, marker); !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return a.checkMarker(ctx)
 }
 
 func (a *Archive) checkWritable() error {

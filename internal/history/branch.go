@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+
+	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 )
 
 // races is how often an operation begins again when others commit first.
@@ -16,26 +18,28 @@ func (l line) tooBusy() error {
 
 // Branch makes a database whose first version is another's.
 func (a *Archive) Branch(ctx context.Context, from Ref, name string) (Version, error) {
-	return a.line(name).adopt(ctx, from, func(head *manifest) error {
-		if !head.is(isAbsent) {
+	return a.line(name).adopt(ctx, from, func(head *manifest, broken *brokenHead) error {
+		if broken != nil {
+			return broken
+		} else if !head.is(isAbsent) {
 			return reworded{fmt.Sprintf("the archive has a database named %q already", name), fs.ErrExist}
 		}
 		return nil
 	})
 }
 
-// Restore makes a new version with the bytes of an old one.
+// Restore makes a new version with the bytes of an old one. It also repairs a database whose head is damaged.
 func (a *Archive) Restore(ctx context.Context, from Ref) (Version, error) {
 	if !from.Past() {
 		return Version{}, fmt.Errorf("say which version to restore, as in %q", from.Name+"@41")
 	}
 	l := a.line(from.Name)
-	return l.adopt(ctx, from, l.checkPresent)
+	return l.adopt(ctx, from, func(head *manifest, _ *brokenHead) error { return l.checkPresent(head) })
 }
 
 // adopt commits a version whose tree is that of another, which a prune may be about to end. So it first stores its intent, and then
 // checks the other's floor. A prune does the reverse, and so at least one of the two sees the other.
-func (l line) adopt(ctx context.Context, from Ref, checkHead func(*manifest) error) (_ Version, err error) {
+func (l line) adopt(ctx context.Context, from Ref, checkHead func(*manifest, *brokenHead) error) (_ Version, err error) {
 	if err := l.checkWritable(); err != nil {
 		return Version{}, err
 	}
@@ -50,57 +54,68 @@ func (l line) adopt(ctx context.Context, from Ref, checkHead func(*manifest) err
 		m, err := l.tryAdopt(ctx, source, old, checkHead)
 		if err == nil {
 			return l.describe(m), nil
-		} else if old = nil; !errors.Is(err, errTaken) {
+		} else if !errors.Is(err, errTaken) {
 			return Version{}, err
 		}
+		old = nil
 	}
 	return Version{}, l.tooBusy()
 }
 
-func (l line) tryAdopt(ctx context.Context, source line, old *manifest, checkHead func(*manifest) error) (*manifest, error) {
-	head, err := l.head(ctx)
+func (l line) tryAdopt(ctx context.Context, source line, old *manifest, checkHead func(*manifest, *brokenHead) error) (*manifest, error) {
+	head, broken, err := l.headToReplace(ctx)
 	if err == nil {
-		err = checkHead(head)
+		err = checkHead(head, broken)
 	}
 	if err != nil {
 		return nil, err
 	}
-	m := head.successor(newToken())
+	m := head.successor(newToken(), l.pace.Now())
 	m.epoch, m.size, m.tree = m.number, old.size, old.tree
-	if err := l.put(ctx, l.intentKey(m.number), emptyObject(l.intentKey(m.number))); err != nil {
+	if err := l.putNote(ctx, l.intentKey(m.number)); err != nil {
 		return nil, err
 	}
-	if e, err := source.ends(ctx); err != nil {
+	if e, err := source.knowing(old.number).ends(ctx); err != nil {
 		return nil, err
 	} else if e.floor > old.number {
 		return nil, errTaken
 	}
-	return m, l.commit(ctx, head, m, nil)
+	if err := l.commit(ctx, head, m, nil); err != nil {
+		return nil, err
+	}
+	return m, sqlerr.Unsure(l.abandon(ctx, broken))
 }
 
-// Drop ends a database and all its versions. The next prune frees what only they had.
+// Drop ends a database and all its versions, also if it is damaged. The next prune frees what only they had.
 func (a *Archive) Drop(ctx context.Context, name string) error {
 	if err := a.checkWritable(); err != nil {
 		return err
 	}
 	l := a.line(name)
 	for range races {
-		head, err := l.head(ctx)
-		if err == nil {
-			err = l.checkDroppable(ctx, head)
-		}
-		if err != nil {
-			return err
-		}
-		m := head.successor(newToken())
-		m.flags, m.first, m.size, m.tree = m.flags|isAbsent, m.number, 0, tree{}
-		if err = l.commit(ctx, head, m, nil); err == nil {
-			return l.raiseFloor(ctx, m.number)
+		if err := l.tryDrop(ctx); isFull(err) {
+			return fmt.Errorf("%w; a drop needs room for one small object, which a prune can make", err)
 		} else if !errors.Is(err, errTaken) {
 			return err
 		}
 	}
 	return l.tooBusy()
+}
+
+func (l line) tryDrop(ctx context.Context) error {
+	head, broken, err := l.headToReplace(ctx)
+	if err == nil && broken == nil {
+		err = l.checkDroppable(ctx, head)
+	}
+	if err != nil {
+		return err
+	}
+	m := head.successor(newToken(), l.pace.Now())
+	m.flags, m.first, m.size, m.tree = m.flags|isAbsent, m.number, 0, tree{}
+	if err := l.commit(ctx, head, m, nil); err != nil {
+		return err
+	}
+	return sqlerr.Unsure(errors.Join(l.abandon(ctx, broken), l.putFloor(ctx, m.number)))
 }
 
 // checkDroppable also allows a database whose first commit never came, for nothing else lets a prune have its packs.
@@ -120,6 +135,11 @@ func (l line) checkDroppable(ctx context.Context, head *manifest) error {
 	return l.checkPresent(head)
 }
 
-func (l line) raiseFloor(ctx context.Context, number int64) error {
-	return l.put(ctx, l.floorKey(number), emptyObject(l.floorKey(number)))
+// putFloor makes do with an object of no bytes if the store is full, since nothing can be freed until the floor has risen.
+func (l line) putFloor(ctx context.Context, number int64) error {
+	err := l.putNote(ctx, l.floorKey(number))
+	if isFull(err) {
+		err = l.put(ctx, l.floorKey(number), nil)
+	}
+	return err
 }

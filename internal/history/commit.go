@@ -1,8 +1,10 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"math/rand/v2"
 
@@ -14,22 +16,38 @@ func newToken() token { return token(rand.Uint64()) }
 // errTaken says that a commit was not made, because another has its number.
 var errTaken = errors.New("the commit's number is taken")
 
-// commit makes m, with the extents in d, the commit that follows base. This is the commit point, so no context ends it.
-// If it fails with neither errTaken nor [sqlerr.ErrUnsure], the store has refused it.
+// commit makes m, with the extents in d, the commit that follows base. If it fails with neither errTaken nor [sqlerr.ErrUnsure], it has not been made.
 func (l line) commit(ctx context.Context, base, m *manifest, d *draft) error {
-	if err := ctx.Err(); err != nil {
+	err := cmp.Or(ctx.Err(), l.probeConditions(ctx))
+	if err == nil && m.time < base.time {
+		err = l.putNote(ctx, l.setbackKey(m.number))
+	}
+	if err != nil {
 		return err
 	}
-	ctx = context.WithoutCancel(ctx)
 	if d == nil {
 		d = newDraft(l.commitKey(m.number), nil)
 	}
+	graceful, cancel := withGrace(ctx) // so that a cancel seldom leaves the outcome in doubt
+	defer cancel()
+	err = l.publish(graceful, base, m, d)
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		return sqlerr.Unsure(outage{fmt.Errorf("writing %s: %w", d.key.Value(), ctx.Err())})
+	}
+	return err
+}
+
+// publish is the commit point.
+func (l line) publish(ctx context.Context, base, m *manifest, d *draft) error {
 	err := l.create(ctx, d.key.Value(), d.seal(m))
 	if errors.Is(err, fs.ErrExist) { // perhaps by this very request, if it was repeated
 		var there *manifest
-		if there, err = l.manifest(ctx, m.number); err != nil {
+		switch there, err = l.manifest(ctx, m.number); {
+		case errors.Is(err, ErrDamaged):
+			return l.checkFloor(ctx, base, m, err)
+		case err != nil:
 			return sqlerr.Unsure(err)
-		} else if there.nonce != m.nonce {
+		case there.nonce != m.nonce:
 			return errTaken
 		}
 	}
@@ -38,19 +56,24 @@ func (l line) commit(ctx context.Context, base, m *manifest, d *draft) error {
 	} else if err != nil || m.version == base.version || base.number == 0 || base.is(isTrusting) && base.writer == m.writer {
 		return err
 	}
-	return l.checkFloor(ctx, base, m)
+	return l.checkFloor(ctx, base, m, nil)
 }
 
-// checkFloor catches a commit that found its number free only because a prune had deleted the one that had it.
-// That does no harm in upkeep, and cannot happen where that one would be a fence.
-func (l line) checkFloor(ctx context.Context, base, m *manifest) error {
+// checkFloor judges a commit whose number a prune may have passed.
+//
+// If the commit was created, that may be only because the prune had deleted the one that had the number. This does no harm in
+// upkeep, and cannot happen where that one would be a fence. If the number was taken, and the object then could not be read, unread says why.
+func (l line) checkFloor(ctx context.Context, base, m *manifest, unread error) error {
+	l = l.knowing(m.number)
 	e, err := l.ends(ctx)
 	if err != nil || e.floor <= m.number {
-		return sqlerr.Unsure(err)
+		return sqlerr.Unsure(cmp.Or(err, unread))
 	}
-	switch head, err := l.head(ctx); {
+	switch head, err := l.knowing(e.head).head(ctx); {
 	case err != nil:
 		return sqlerr.Unsure(err)
+	case m.version == base.version:
+		return errTaken
 	case head.version == m.version && head.author == m.author: // a prune has followed it already
 		return nil
 	case head.version <= m.version:
@@ -61,8 +84,9 @@ func (l line) checkFloor(ctx context.Context, base, m *manifest) error {
 
 // takeNext sees to it that a commit follows base, so that no other can.
 func (l line) takeNext(ctx context.Context, base *manifest, writer token) error {
-	if err := l.commit(ctx, base, base.upkeep(writer), nil); !errors.Is(err, errTaken) {
+	if err := l.probeConditions(ctx); err != nil {
 		return err
 	}
-	return nil
+	key := l.commitKey(base.number + 1)
+	return l.put(ctx, key, newDraft(key, nil).seal(base.upkeep(writer)))
 }

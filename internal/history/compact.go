@@ -29,8 +29,9 @@ type use struct {
 	shared bool // to copy its blocks would end their sharing, so it stays
 }
 
-func (a *Archive) compact(ctx context.Context, progress Progress) error {
-	lines, err := a.lines(ctx)
+// compact also finds the heads that are unsound.
+func (p *pruning) compact(ctx context.Context) error {
+	lines, err := p.lines(ctx)
 	if err != nil {
 		return err
 	}
@@ -45,11 +46,11 @@ func (a *Archive) compact(ctx context.Context, progress Progress) error {
 				u.bytes += int64(e.length)
 			}
 			uses[e.object] = use{u.bytes, l.name, u.shared || u.line != "" && u.line != l.name}
-		}); err != nil {
+		}); p.failure(l, err) != nil {
 			return err
 		}
 	}
-	objects, err := a.listAll(ctx, commitsPrefix, packsPrefix)
+	objects, err := p.listAll(ctx, commitsPrefix, packsPrefix)
 	if err != nil {
 		return err
 	}
@@ -64,8 +65,9 @@ func (a *Archive) compact(ctx context.Context, progress Progress) error {
 		}
 	}
 	for _, l := range lines {
-		if len(sparse[l.name]) > 0 || len(small[l.name]) > fewSmall {
-			if err := l.vacate(ctx, slices.Concat(sparse[l.name], small[l.name]), progress); err != nil {
+		if p.unsound[l.name] == nil && (len(sparse[l.name]) > 0 || len(small[l.name]) > fewSmall) {
+			err := l.steadily(ctx, func(ends) error { return l.vacate(ctx, slices.Concat(sparse[l.name], small[l.name]), p.progress) })
+			if p.failure(l, err) != nil {
 				return err
 			}
 		}
@@ -73,16 +75,25 @@ func (a *Archive) compact(ctx context.Context, progress Progress) error {
 	return nil
 }
 
+// failure notes damage that a head has, and returns any other error.
+func (p *pruning) failure(l line, err error) error {
+	if !errors.Is(err, ErrDamaged) {
+		return err
+	}
+	p.unsound[l.name] = l.advise(err)
+	return nil
+}
+
 func (l line) walkHead(ctx context.Context, visit func(head *manifest, e entry, height int64)) error {
 	return l.steadily(ctx, func(e ends) error {
-		head, err := l.manifest(ctx, e.head)
+		head, err := l.newest(ctx, e)
 		if err != nil {
 			return err
 		}
 		return l.walk(ctx, head.tree, func(e entry, height int64) bool {
 			visit(head, e, height)
 			return true
-		})
+		}, func(err error) error { return err })
 	})
 }
 
@@ -147,17 +158,14 @@ func (l line) move(ctx context.Context, moves entries) error {
 		extents.Store(e.ref, slices.Clone(extent))
 		return nil
 	})
-	if errors.Is(err, ErrDamaged) { // another prune may have been here; marking finds what is really missing
-		return errTaken
+	if err != nil {
+		return err
 	}
-	for try := 0; err == nil || errors.Is(err, errTaken) && try < stepTries; try++ {
-		if err = l.tryMove(ctx, moves, &extents); err == nil {
-			break
-		} else if errors.Is(err, ErrDamaged) {
-			return errTaken
+	for try := 1; ; try++ {
+		if err := l.tryMove(ctx, moves, &extents); !errors.Is(err, errTaken) || try > stepTries {
+			return err
 		}
 	}
-	return err
 }
 
 func (l line) tryMove(ctx context.Context, moves entries, extents *sync.Map) error {

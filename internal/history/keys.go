@@ -53,10 +53,16 @@ func (l line) commitKey(number int64) string {
 	return fmt.Sprintf("%s%09x/%03x", l.prefix(), (countdown-number)>>12, (countdown-number)&0xfff)
 }
 
-// floorKey sorts before every commit, so that one short list finds both the floor and the head.
-func (l line) floorKey(number int64) string {
-	return fmt.Sprintf("%searliest-%012x", l.prefix(), countdown-number)
+// noteKey sorts before every commit, so that one short list finds the notes and the head.
+func (l line) noteKey(word string, number int64) string {
+	return fmt.Sprintf("%s%s-%012x", l.prefix(), word, countdown-number)
 }
+
+func (l line) abandonedKey(number int64) string { return l.noteKey("abandoned", number) }
+func (l line) setbackKey(number int64) string   { return l.noteKey("clock", number) }
+func (l line) floorKey(number int64) string     { return l.noteKey("earliest", number) }
+
+var noteKinds = map[string]kind{"abandoned": abandonedObject, "clock": setbackObject, "earliest": floorObject}
 
 func (l line) packKey(version int64, writer token, serial int64) string {
 	return fmt.Sprintf("%s%s/%x-%016x-%x", packsPrefix, l.escaped, version, writer, serial)
@@ -72,13 +78,15 @@ const (
 	foreignObject kind = iota // not ours, and left alone
 	commitObject
 	floorObject
+	setbackObject
+	abandonedObject
 	packObject
 	intentObject
 	unfinishedObject
 )
 
 var keyForm = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(?:commits/([^/]+)/(?:(f[0-9a-f]{8})/([0-9a-f]{3})|earliest-(f[0-9a-f]{11}))|` +
+	return regexp.MustCompile(`^(?:commits/([^/]+)/(?:(f[0-9a-f]{8})/([0-9a-f]{3})|(abandoned|clock|earliest)-(f[0-9a-f]{11}))|` +
 		`packs/([^/]+)/([0-9a-f]{1,12})-[0-9a-f]{16}-[0-9a-f]+|intents/([^/]+)/([0-9a-f]{1,12})|incoming/tvmsql-[a-z2-7]{26})$`)
 })
 
@@ -88,8 +96,8 @@ func parseKey(key string) (k kind, name string, number int64) {
 	if m == nil {
 		return foreignObject, "", 0
 	}
-	number, _ = strconv.ParseInt(m[2]+m[3]+m[4]+m[6]+m[8], 16, 64)
-	name, ok := unescape(m[1] + m[5] + m[7])
+	number, _ = strconv.ParseInt(m[2]+m[3]+m[5]+m[7]+m[9], 16, 64)
+	name, ok := unescape(m[1] + m[6] + m[8])
 	switch {
 	case strings.HasPrefix(key, incomingPrefix):
 		return unfinishedObject, "", 0
@@ -98,8 +106,8 @@ func parseKey(key string) (k kind, name string, number int64) {
 	case m[2] != "":
 		return commitObject, name, countdown - number
 	case m[4] != "":
-		return floorObject, name, countdown - number
-	case m[5] != "":
+		return noteKinds[m[4]], name, countdown - number
+	case m[6] != "":
 		return packObject, name, number
 	}
 	return intentObject, name, number

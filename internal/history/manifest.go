@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"math"
 	"time"
 
@@ -23,7 +24,7 @@ type manifest struct {
 	// Upkeep changes none of the rest, but for where the tree and its blocks are.
 	version int64
 	author  token // the writer of the version
-	time    int64 // in nanoseconds since 1970, and later than that of the last version
+	time    int64 // in nanoseconds since 1970, and later than that of the last version except at a setback
 	first   int64 // the commit that made the database
 	epoch   int64 // the last commit that did not follow from the one before it: a branch, a restore, or the first
 	size    int64
@@ -62,11 +63,19 @@ func (m *manifest) upkeep(writer token) *manifest {
 	return &next
 }
 
-// successor returns a next commit that is a new version, so far with the same bytes.
-func (m *manifest) successor(writer token) *manifest {
+// maxSkew is how far clocks may differ before one of them counts as wrong.
+const maxSkew = time.Minute
+
+// successor returns a next commit that is a new version, so far with the same bytes. If the last version is dated far ahead
+// of now, this one is a setback: it has its own time, so that one wrong clock does not date all later versions.
+func (m *manifest) successor(writer token, now time.Time) *manifest {
 	next := m.upkeep(writer)
-	next.version, next.author, next.time = m.version+1, writer, max(time.Now().UnixNano(), m.time+1)
-	if next.flags &^= isAbsent; m.is(isAbsent) {
+	next.version, next.author, next.time = m.version+1, writer, max(now.UnixNano(), 0)
+	if m.time-next.time <= int64(maxSkew) {
+		next.time = max(next.time, m.time+1)
+	}
+	next.flags &^= isAbsent
+	if m.is(isAbsent) {
 		next.first, next.epoch = next.number, next.number
 	}
 	return next
@@ -108,11 +117,16 @@ func (l line) manifest(ctx context.Context, number int64) (*manifest, error) {
 		return nil, err
 	}
 	length, sum, err := parseTrailer(key, tail)
-	if err == nil && length+trailerSize > len(tail) {
-		tail, err = l.need(ctx, key, store.Tail, make([]byte, length+trailerSize))
-	}
 	if err != nil {
+		if later := l.checkMarker(ctx); errors.Is(later, ErrFormat) { // a later release has taken the archive over since we opened it
+			return nil, later
+		}
 		return nil, err
+	}
+	if length+trailerSize > len(tail) {
+		if tail, err = l.need(ctx, key, store.Tail, make([]byte, length+trailerSize)); err != nil {
+			return nil, err
+		}
 	}
 	end := max(len(tail)-trailerSize, 0)
 	extent := tail[max(end-length, 0):end]

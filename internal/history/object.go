@@ -126,8 +126,6 @@ func (d *draft) seal(m *manifest) []byte {
 	return append(le.AppendUint32(out, format), magic...)
 }
 
-func emptyObject(key string) []byte { return newDraft(key, nil).seal(nil) }
-
 // objectSum covers the key, so that one object cannot pass for another.
 func objectSum(key string, data []byte) uint32 {
 	return crc32.Update(crc32.ChecksumIEEE([]byte(key)), crc32.IEEETable, data)
@@ -140,12 +138,15 @@ func parseTrailer(key string, tail []byte) (length int, sum uint32, err error) {
 	}
 	t := tail[len(tail)-trailerSize:]
 	if found := le.Uint32(t[12:]); found != format {
-		return 0, 0, fmt.Errorf("the object %s says format %d, and %w", key, found, ErrFormat)
+		return 0, 0, damaged(key, fmt.Sprintf("says format %d, in an archive of format %d", found, format))
 	}
 	return int(min(le.Uint32(t), maxExtent)), le.Uint32(t[4:]), nil
 }
 
 func checkObject(key string, data []byte) error {
+	if what, _, _ := parseKey(key); what == floorObject && len(data) == 0 { // see putFloor
+		return nil
+	}
 	if _, _, err := parseTrailer(key, data); err != nil {
 		return err
 	}

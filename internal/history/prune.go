@@ -1,42 +1,37 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"sync"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/tvmsql/tvmsql/archive/store"
 )
 
-// Progress is told of each step of a long job. Its calls do not overlap.
-type Progress func(step string, done, total int64)
-
-// counter returns a function that counts work, and that may be called concurrently.
-func (p Progress) counter(step string, total int64) func(n int64) {
-	var mu sync.Mutex
-	var done int64
-	return func(n int64) {
-		mu.Lock()
-		defer mu.Unlock()
-		if done += n; p != nil {
-			p(step, done, total)
-		}
-	}
+// pruning is one run of [Archive.Prune].
+type pruning struct {
+	*Archive
+	keep     time.Duration
+	progress Progress
+	unsound  map[string]error // the damage of each head that has some. Such a line keeps its versions, to be restored from.
+	freed    Totals
 }
-
-// Totals counts objects.
-type Totals struct{ Objects, Bytes int64 }
 
 // kept is what a prune keeps of a line.
 type kept struct {
 	line
 	oldFloor, floor int64
-	head            *manifest
+	full            error // why the floor could not be raised, or nil
+	ends            ends  // as of the marking
+	found           marked
 }
 
-// Prune ends the versions that were replaced more than keep ago, and deletes what no other needs. It returns what it deleted.
+// Prune ends the versions that were replaced more than keep ago, and deletes what no other needs. It returns what it deleted,
+// also with an error: it passes over a database that is damaged, and names it at the end.
 //
 // The order of its steps makes it safe beside anything, and after a crash at any point. See adopt and checkFloor for the other side.
 func (a *Archive) Prune(ctx context.Context, keep time.Duration, progress Progress) (Totals, error) {
@@ -46,154 +41,195 @@ func (a *Archive) Prune(ctx context.Context, keep time.Duration, progress Progre
 	if err := a.checkWritable(); err != nil {
 		return Totals{}, err
 	}
-	if err := a.compact(ctx, progress); err != nil {
+	p := &pruning{Archive: a, keep: keep, progress: progress, unsound: map[string]error{}}
+	if err := p.compact(ctx); err != nil && !isFull(err) { // with no room to compact, there is all the more need to delete
 		return Totals{}, err
 	}
 	for {
-		floors, err := a.raiseFloors(ctx, keep)
+		before := p.freed
+		if err := p.collect(ctx); !isFull(err) || p.freed == before {
+			return p.freed, err
+		}
+	}
+}
+
+// collect raises the floors, marks and sweeps.
+func (p *pruning) collect(ctx context.Context) error {
+	for seen := (sightings{}); ; {
+		lines, err := p.raiseFloors(ctx)
 		if err != nil {
-			return Totals{}, err
-		}
-		followersMoved := time.Now().Add(2 * a.pace.Poll)
-		if err := a.forestallIntents(ctx); err != nil {
-			return Totals{}, err
-		}
-		live, err := a.markKept(ctx, floors, progress)
-		if err == nil {
-			return a.sweep(ctx, floors, live, followersMoved, progress)
-		}
-		if !errors.Is(err, ErrDamaged) || !overtaken(ctx, floors) {
-			return Totals{}, fmt.Errorf("nothing was deleted: %w", err)
-		}
-	}
-}
-
-func (a *Archive) raiseFloors(ctx context.Context, keep time.Duration) (map[string]*kept, error) {
-	lines, err := a.lines(ctx)
-	if err != nil {
-		return nil, err
-	}
-	floors, cutoff := map[string]*kept{}, time.Now().Add(-keep).UnixNano()
-	for _, l := range lines {
-		floors[l.name] = &kept{line: l}
-	}
-	return floors, each(ctx, len(lines), parallel, func(ctx context.Context, i int) error {
-		k := floors[lines[i].name]
-		return k.steadily(ctx, func(e ends) error {
-			head, err := k.manifest(ctx, e.head)
-			if err != nil {
-				return err
-			}
-			k.oldFloor, k.floor = e.floor, max(e.floor, head.first)
-			oldest, err := k.last(ctx, k.floor, e.head, func(m *manifest) bool { return keep == 0 || m.time <= cutoff })
-			if oldest != nil {
-				k.floor = oldest.number
-			}
-			if err != nil || k.floor == e.floor {
-				return err
-			}
-			return k.raiseFloor(ctx, k.floor)
-		})
-	})
-}
-
-// forestallIntents takes the number of each branch or restore that is under way. That begins again, and sees the new floors.
-func (a *Archive) forestallIntents(ctx context.Context) error {
-	intents, err := a.listAll(ctx, intentsPrefix)
-	if err != nil {
-		return err
-	}
-	return each(ctx, len(intents), parallel, func(ctx context.Context, i int) error {
-		k, name, number := parseKey(intents[i].Key)
-		if k != intentObject {
-			return nil
-		}
-		head, err := a.line(name).head(ctx)
-		if err != nil || head.number >= number {
 			return err
 		}
-		return a.line(name).takeNext(ctx, head, newToken())
-	})
+		followersMoved := time.Now().Add(2 * p.pace.Poll)
+		objects, err := p.survey(ctx, lines)
+		if err != nil {
+			return fmt.Errorf("nothing was deleted: %w", err)
+		}
+		marks, err := p.markKept(ctx, lines)
+		if err != nil {
+			return fmt.Errorf("nothing was deleted: %w", err)
+		}
+		if !p.believe(ctx, lines, seen) {
+			continue
+		}
+		if err := p.checkSharing(ctx, lines, objects); err != nil {
+			return err
+		}
+		return errors.Join(p.sweep(ctx, lines, objects, marks, followersMoved), p.passedOver(lines))
+	}
 }
 
-// markKept returns the keys of the objects that are needed. It adds the lines that are new to floors. It must not use
-// a floor that was read later: that may have passed a version from which a branch is being made.
-func (a *Archive) markKept(ctx context.Context, floors map[string]*kept, progress Progress) (map[string]bool, error) {
-	lines, err := a.lines(ctx)
+func (p *pruning) raiseFloors(ctx context.Context) (map[string]*kept, error) {
+	all, err := p.lines(ctx)
 	if err != nil {
 		return nil, err
 	}
-	var commits int64
-	for _, l := range lines {
-		if floors[l.name] == nil {
-			floors[l.name] = &kept{line: l, floor: 1}
-		}
-		k := floors[l.name]
-		if k.head, err = l.head(ctx); err != nil {
-			return nil, err
-		}
-		commits += k.head.number - k.floor + 1
+	lines, cutoff := map[string]*kept{}, p.pace.Now().Add(-p.keep)
+	for _, l := range all {
+		lines[l.name] = &kept{line: l}
 	}
-	live, count := map[string]bool{}, progress.counter("marking", commits)
-	marks := marking{seen: map[ref]bool{}, mark: func(key string, _ int64) { live[key] = true }}
-	for _, l := range lines {
-		if err := marks.line(ctx, l, floors[l.name].floor, floors[l.name].head, count); err != nil {
-			return nil, err
+	return lines, each(ctx, len(all), parallel, func(ctx context.Context, i int) error {
+		k := lines[all[i].name]
+		err := k.steadily(ctx, func(e ends) error { return p.raiseFloor(ctx, k, e, cutoff) })
+		switch {
+		case isFull(err):
+			k.full = err
+		case !errors.Is(err, ErrDamaged): // which marking will meet too
+			return err
 		}
-	}
-	return live, nil
-}
-
-// overtaken reports whether another prune has raised a floor further.
-func overtaken(ctx context.Context, floors map[string]*kept) bool {
-	for _, k := range floors {
-		if e, err := k.ends(ctx); err == nil && e.floor > k.floor {
-			return true
-		}
-	}
-	return false
-}
-
-func (a *Archive) sweep(ctx context.Context, floors map[string]*kept, live map[string]bool, notBefore time.Time, progress Progress) (freed Totals, err error) {
-	objects, err := a.listAll(ctx, commitsPrefix, packsPrefix, intentsPrefix, incomingPrefix)
-	if err != nil {
-		return freed, err
-	}
-	var dead []store.Object
-	var wait bool
-	for _, o := range objects {
-		kind, name, number := parseKey(o.Key)
-		if kind == unfinishedObject || !live[o.Key] && floors[name].outlived(kind, number) {
-			dead, wait = append(dead, o), wait || kind == commitObject
-			freed.Objects, freed.Bytes = freed.Objects+1, freed.Bytes+o.Size
-		}
-	}
-	if wait { // a follower asks only for the commit after its own
-		if err := sleep(ctx, time.Until(notBefore)); err != nil {
-			return Totals{}, err
-		}
-	}
-	count := progress.counter("deleting", freed.Objects)
-	return freed, each(ctx, len(dead), parallel, func(ctx context.Context, i int) error {
-		defer count(1)
-		return a.delete(ctx, dead[i].Key)
+		return nil
 	})
 }
 
-// outlived reports whether an object that no kept commit needs can be of no use to a later one either.
-func (k *kept) outlived(what kind, number int64) bool {
-	if k == nil || k.head == nil {
-		return false
+func (p *pruning) raiseFloor(ctx context.Context, k *kept, e ends, cutoff time.Time) error {
+	k.line, k.oldFloor, k.floor = k.knowing(e.head), e.floor, e.floor
+	head, err := k.manifest(ctx, e.head)
+	if err != nil || p.unsound[k.name] != nil {
+		return err
 	}
-	switch what {
-	case commitObject:
-		return number < k.floor
-	case floorObject:
-		return number < k.oldFloor // the last but one stays, for a list that is under way
-	case packObject:
-		return number <= k.head.version
-	case intentObject:
-		return number <= k.head.number
+	floor := max(e.floor, head.number)
+	if p.keep > 0 {
+		floor = max(e.floor, head.first)
+		b, err := k.asOf(ctx, e, floor, cutoff)
+		if err != nil {
+			return err
+		} else if b.last != nil {
+			floor = b.last.number
+		}
 	}
-	return false
+	if floor > e.floor {
+		if err := k.putFloor(ctx, floor); err != nil {
+			return err
+		}
+	}
+	k.floor = floor
+	return nil
+}
+
+// survey lists the objects that may be deleted, forestalls the branches that are under way, and adds the lines that are new.
+//
+// A line or an intent that we missed would lose what it needs of other lines' objects. So each is looked for in more than
+// one list, and any of them is enough.
+func (p *pruning) survey(ctx context.Context, lines map[string]*kept) ([]store.Object, error) {
+	early, err := p.listAll(ctx, intentsPrefix)
+	if err != nil {
+		return nil, err
+	}
+	objects, err := p.listAll(ctx, commitsPrefix, packsPrefix, incomingPrefix, intentsPrefix)
+	if err != nil {
+		return nil, err
+	}
+	// A new line must not have a floor that was read later: that may have passed a version from which a branch is being made.
+	found := func(name string) *kept {
+		lines[name] = cmp.Or(lines[name], &kept{line: p.line(name), floor: 1})
+		return lines[name]
+	}
+	intents := map[string]int64{}
+	for _, o := range slices.Concat(early, objects) {
+		switch what, name, number := parseKey(o.Key); what {
+		case intentObject:
+			intents[found(name).name] = max(intents[name], number)
+		case commitObject:
+			found(name).line = found(name).knowing(number)
+		}
+	}
+	names := slices.Sorted(maps.Keys(intents))
+	if err := each(ctx, len(names), parallel, func(ctx context.Context, i int) error { return lines[names[i]].forestall(ctx, intents[names[i]]) }); err != nil {
+		return nil, err
+	}
+	latest, err := p.lines(ctx)
+	for _, l := range latest {
+		found(l.name)
+	}
+	return objects, err
+}
+
+// forestall takes the number of a branch or a restore that may be under way. That begins again, and sees the new floors.
+func (k *kept) forestall(ctx context.Context, number int64) error {
+	k.line = k.knowing(number - 1)
+	err := k.steadily(ctx, func(e ends) error {
+		if e.head >= number {
+			return nil
+		}
+		head, err := k.newest(ctx, e)
+		if err != nil {
+			return err
+		}
+		return k.takeNext(ctx, head, newToken())
+	})
+	k.line = k.knowing(number)
+	return err
+}
+
+func (p *pruning) markKept(ctx context.Context, lines map[string]*kept) (_ *marking, err error) {
+	names := slices.Sorted(maps.Keys(lines))
+	var commits int64
+	for _, name := range names {
+		k := lines[name]
+		if k.ends, err = k.line.ends(ctx); err != nil {
+			return nil, err
+		}
+		k.ends.floor = k.floor
+		commits += k.ends.head - k.floor + 1
+	}
+	marks, count := newMarking(), p.progress.counter("marking", commits)
+	for _, name := range names {
+		k := lines[name]
+		if k.found, err = marks.line(ctx, k.line, k.ends, count); err != nil {
+			return nil, err
+		}
+	}
+	return marks, nil
+}
+
+// believe reports whether all the damage that marking met is real, and not the work of another prune.
+func (p *pruning) believe(ctx context.Context, lines map[string]*kept, seen sightings) bool {
+	believed := true
+	for _, k := range lines {
+		faults := k.found.faults()
+		if len(faults) == 0 {
+			continue
+		}
+		e, err := k.line.ends(ctx)
+		if !seen.repeats(k.floor, faults[0]) || err == nil && e.floor > k.floor {
+			believed = false
+		}
+	}
+	return believed
+}
+
+// passedOver names the lines that were not pruned.
+func (p *pruning) passedOver(lines map[string]*kept) error {
+	var all []error
+	for _, name := range slices.Sorted(maps.Keys(lines)) {
+		k := lines[name]
+		why := cmp.Or(p.unsound[name], k.full)
+		if len(k.found.damage) > 0 {
+			why = cmp.Or(why, k.advise(k.found.damage[0]))
+		}
+		if why != nil {
+			all = append(all, fmt.Errorf("%q was not pruned: %w", name, why))
+		}
+	}
+	return errors.Join(all...)
 }

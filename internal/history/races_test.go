@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"io/fs"
 	"maps"
+	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
-	"sync"
 	"syscall"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/tvmsql/tvmsql/archive/store"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
@@ -18,12 +21,14 @@ import (
 
 // scene is an archive with some history in database "a", and a model of what has succeeded since.
 type scene struct {
-	t         *testing.T
-	store     store.Store
-	versions  map[int64]image
-	branch    *image // of "b"
-	seed      uint64
-	attempted image // by the last commit or restore
+	t           *testing.T
+	store       store.Store
+	versions    map[int64]image
+	branch      *image // of "b"
+	seed        uint64
+	pruned      bool  // old versions may have ended
+	undisturbed bool  // the fault made no difference to its request, so there is nothing to check
+	attempted   image // by the last commit or restore
 }
 
 func (s *scene) head() image {
@@ -61,6 +66,7 @@ func (s *scene) writer(a *Archive) *Writer {
 }
 
 func (s *scene) prune() {
+	s.pruned = true
 	_, err := open(s.t, s.store).Prune(ctx, 0, nil)
 	testenv.Must(s.t, err)
 }
@@ -105,10 +111,33 @@ var acts = map[string]func(s *scene, a *Archive) func() error{
 			return err
 		}
 	},
-	"a prune": func(_ *scene, a *Archive) func() error {
+	"a prune": func(s *scene, a *Archive) func() error {
+		s.pruned = true
 		return func() error {
 			_, err := a.Prune(ctx, 0, nil)
 			return err
+		}
+	},
+	"a prune that keeps all": func(_ *scene, a *Archive) func() error {
+		return func() error {
+			_, err := a.Prune(ctx, 1<<60, nil)
+			return err
+		}
+	},
+	"a backup": func(s *scene, a *Archive) func() error {
+		want, to := s.versions[3], store.Folder(testenv.QuickDir(s.t))
+		return func() error {
+			if _, err := a.Backup(ctx, to, nil); err != nil {
+				return err
+			}
+			copied := open(s.t, to)
+			want.check(s.t, copied, Ref{Name: "old"})
+			v, err := copied.View(ctx, Ref{Name: "a"})
+			testenv.Must(s.t, err)
+			testenv.Must(s.t, s.versions[v.commit.Load().version].differs(v))
+			_, err = copied.Verify(ctx, nil)
+			testenv.Must(s.t, err)
+			return nil
 		}
 	},
 	"a read": func(s *scene, a *Archive) func() error {
@@ -122,6 +151,15 @@ var acts = map[string]func(s *scene, a *Archive) func() error{
 // Each of these runs whole, while the act stalls before one of its requests.
 var interruptions = map[string]func(s *scene){
 	"a prune": (*scene).prune,
+	"two prunes": func(s *scene) {
+		for range 2 { // each makes upkeep, and the second deletes the first's
+			l := open(s.t, s.store).line("a")
+			head, err := l.head(ctx)
+			testenv.Must(s.t, err)
+			testenv.Must(s.t, l.takeNext(ctx, head, newToken()))
+			s.prune()
+		}
+	},
 	"a rival and a prune": func(s *scene) {
 		w := s.writer(open(s.t, s.store))
 		if _, known := s.versions[w.base.version]; known { // else the act has committed, and has yet to hear of it
@@ -139,40 +177,69 @@ var interruptions = map[string]func(s *scene){
 	},
 }
 
-// play runs an act with a hook at each of its requests in turn, and then checks all that has succeeded.
-func play(t *testing.T, act func(*scene, *Archive) func() error, hook func(s *scene, calls int, do func() error) error, judge func(*scene, error)) {
-	first := &scene{t: t, versions: map[int64]image{}}
-	original := testenv.QuickDir(t)
-	w := first.writer(open(t, store.Folder(original)))
-	testenv.Must(t, errors.Join(first.commit(w, 0, 70), first.commit(w, 10, 66), first.commit(w, 0, 2), first.commit(w, 30, 40)))
-	w.Close(ctx)
-	for at, reached := 0, true; reached; at += 1 + at/testenv.Sample(24, 1000) {
-		dir := testenv.QuickDir(t)
-		testenv.Must(t, os.CopyFS(dir, os.DirFS(original)))
-		s := &scene{t: t, store: store.Folder(dir), versions: maps.Clone(first.versions), seed: 100}
-		var mu sync.Mutex
-		calls := -1 << 30
-		work := act(s, open(t, testenv.Intercepted{Store: s.store, Around: func(_, _ string, do func() error) error {
-			mu.Lock()
-			defer mu.Unlock()
-			calls++
-			return hook(s, calls-1, do)
-		}}))
-		calls = -at
-		judge(s, work())
-		reached = calls > 0
-		for range 2 {
-			a := open(t, s.store)
-			if s.head().check(t, a, Ref{Name: "a"}); s.branch != nil {
-				s.branch.check(t, a, Ref{Name: "b"})
+// A call is one request of an act. The one that a hook should disturb has number 0.
+type call struct {
+	number int
+	op     string
+	do     func() error
+	hang   func() // returns long after the request has been given up
+}
+
+// play runs an act with a hook at each of its requests in turn, and then checks all that has succeeded. Its clock is not the machine's.
+func play(t *testing.T, act func(*scene, *Archive) func() error, hook func(*scene, call) error, judge func(*scene, error)) {
+	inBubble(t, func(t *testing.T) {
+		original := testenv.QuickDir(t)
+		first := &scene{t: t, store: store.Folder(original), versions: map[int64]image{}}
+		w := first.writer(open(t, first.store))
+		testenv.Must(t, errors.Join(first.commit(w, 0, 70), first.commit(w, 10, 66), first.commit(w, 0, 2), first.commit(w, 30, 40)))
+		w.Close(ctx)
+		_, err := w.Branch(ctx, Ref{Name: "a", Version: 3}, "old")
+		testenv.Must(t, err)
+		for at, reached := 0, true; reached; at += 1 + at/testenv.Sample(16, 1000) {
+			dir := testenv.QuickDir(t)
+			testenv.Must(t, os.CopyFS(dir, os.DirFS(original)))
+			s := &scene{t: t, store: store.Folder(dir), versions: maps.Clone(first.versions), seed: 100}
+			reached = s.disturb(at, act, hook, judge)
+			for round := 0; round < 2 && !s.undisturbed; round++ {
+				a := open(t, s.store)
+				s.head().check(t, a, Ref{Name: "a"})
+				s.versions[3].check(t, a, Ref{Name: "old"})
+				if s.branch != nil {
+					s.branch.check(t, a, Ref{Name: "b"})
+				}
+				if round == 0 && !s.pruned {
+					s.versions[1].check(t, a, Ref{Name: "a", Version: 1})
+				}
+				if _, err := a.Verify(ctx, nil); err != nil {
+					t.Fatalf("at request %d: %v", at, err)
+				}
+				s.prune()
 			}
-			if _, err := a.Verify(ctx, nil); err != nil {
-				t.Fatalf("at request %d: %v", at, err)
-			}
-			s.prune()
+			testenv.Must(t, os.RemoveAll(dir))
 		}
-		testenv.Must(t, os.RemoveAll(dir))
-	}
+	})
+}
+
+// disturb runs an act, and reports whether it made that many requests.
+func (s *scene) disturb(at int, act func(*scene, *Archive) func() error, hook func(*scene, call) error, judge func(*scene, error)) bool {
+	turn := make(chan bool, 1)
+	calls := -1 << 30
+	work := act(s, open(s.t, testenv.Intercepted{Store: s.store, Around: func(op, _ string, do func() error) error {
+		turn <- true
+		defer func() { <-turn }()
+		calls++
+		return hook(s, call{calls - 1, op, do, func() {
+			<-turn
+			time.Sleep(time.Hour)
+			turn <- true
+		}})
+	}}))
+	calls = -at
+	err := work()
+	time.Sleep(2 * time.Hour)
+	synctest.Wait()
+	judge(s, err)
+	return calls > 0
 }
 
 func TestEachActStallsAtEachRequest(t *testing.T) {
@@ -180,11 +247,11 @@ func TestEachActStallsAtEachRequest(t *testing.T) {
 		for by, interrupt := range interruptions {
 			t.Run(fmt.Sprint(name, " across ", by), func(t *testing.T) {
 				t.Parallel()
-				play(t, act, func(s *scene, call int, do func() error) error {
-					if call == 0 {
+				play(t, act, func(s *scene, c call) error {
+					if c.number == 0 {
 						interrupt(s)
 					}
-					return do()
+					return c.do()
 				}, func(s *scene, err error) {
 					switch {
 					case strings.Contains(by, "rival"):
@@ -200,32 +267,91 @@ func TestEachActStallsAtEachRequest(t *testing.T) {
 	}
 }
 
+// A fault takes the place of one request. To the other kinds it is no fault, or the same as a simpler one.
+type fault struct {
+	ops string
+	do  func(c call) error
+}
+
+const writes, anyRequest = "create delete", "create delete read list"
+
+func carriedOut(answer error) func(call) error {
+	return func(c call) error {
+		_ = c.do()
+		return answer
+	}
+}
+
+var faults = map[string]fault{
+	"a failure":                 {anyRequest, func(call) error { return syscall.ECONNRESET }},
+	"a lost reply":              {writes, carriedOut(syscall.ECONNRESET)},
+	"a foreign 404":             {anyRequest, func(call) error { return fs.ErrNotExist }},
+	"a foreign 404 for a reply": {writes, carriedOut(fs.ErrNotExist)},
+	"an empty list":             {"list", func(call) error { return nil }},
+	"a repeat": {writes, func(c call) error {
+		_ = c.do()
+		return c.do()
+	}},
+	"a hang": {anyRequest, func(c call) error {
+		c.hang()
+		return c.do()
+	}},
+}
+
+// meet plays an act with faults in a row. It may fail, but only so that nothing is lost.
+func meet(t *testing.T, act func(*scene, *Archive) func() error, mustSucceed bool, names ...string) {
+	play(t, act, func(s *scene, c call) error {
+		if c.number < 0 || c.number >= len(names) || s.undisturbed {
+			return c.do()
+		}
+		f := faults[names[c.number]]
+		if !strings.Contains(f.ops, c.op) {
+			s.undisturbed = c.number == 0
+			return c.do()
+		}
+		return f.do(c)
+	}, func(s *scene, err error) {
+		if mustSucceed {
+			testenv.Must(t, err)
+		}
+		v, failed := open(t, s.store).View(ctx, Ref{Name: "a"})
+		testenv.Must(t, failed)
+		if version := v.commit.Load().version; errors.Is(err, sqlerr.ErrUnsure) && s.versions[version].seeds == nil {
+			s.versions[version] = s.attempted
+		}
+	})
+}
+
 func TestEachActMeetsEachFault(t *testing.T) {
 	for name, act := range acts {
-		for _, fault := range []string{"a crash", "a failure", "a lost reply", "a repeat"} {
+		for fault := range faults {
 			t.Run(fmt.Sprint(name, " and ", fault), func(t *testing.T) {
 				t.Parallel()
-				play(t, act, func(_ *scene, call int, do func() error) error {
-					switch {
-					case call < 0 || call > 0 && fault != "a crash":
-						return do()
-					case fault == "a repeat":
-						_ = do()
-						return do()
-					case fault == "a lost reply":
-						_ = do()
-					}
-					return syscall.ECONNRESET
-				}, func(s *scene, err error) {
-					if fault != "a crash" {
-						testenv.Must(t, err)
-					}
-					s.allow(err, syscall.ECONNRESET)
-					if v, _ := open(t, s.store).View(ctx, Ref{Name: "a"}); errors.Is(err, sqlerr.ErrUnsure) && s.versions[v.commit.Load().version].seeds == nil {
-						s.versions[v.commit.Load().version] = s.attempted
-					}
-				})
+				meet(t, act, fault != "a hang" && !strings.Contains(fault, "404"), fault)
 			})
+		}
+		t.Run(fmt.Sprint(name, " and a crash"), func(t *testing.T) {
+			t.Parallel()
+			meet(t, act, false, slices.Repeat([]string{"a failure"}, 1000)...)
+		})
+	}
+}
+
+// Outside a soak, each act meets the two pairs that can pass for the truth, and a few others.
+func TestEachActMeetsTwoFaultsInARow(t *testing.T) {
+	names, random := slices.Sorted(maps.Keys(faults)), rand.New(rand.NewPCG(5, 6))
+	for _, name := range slices.Sorted(maps.Keys(acts)) {
+		for _, first := range names {
+			for _, second := range names {
+				plausible := second == "a foreign 404" && (first == "a lost reply" || first == "an empty list")
+				if !plausible && random.IntN(48) >= testenv.Sample(1, 48) {
+					continue
+				}
+				t.Run(fmt.Sprint(name, " and ", first, ", then ", second), func(t *testing.T) {
+					t.Parallel()
+					meet(t, acts[name], false, first, second)
+				})
+			}
 		}
 	}
 }

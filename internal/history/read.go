@@ -35,16 +35,21 @@ func (a *Archive) readExtents(ctx context.Context, es entries, use func(e entry,
 		run := runs[i]
 		key, start := run[0].key(), int64(run[0].offset)
 		var buf []byte
+		var large *[maxRun]byte
 		if length := run[len(run)-1].end() - start; length <= maxRun/8 {
 			buf = make([]byte, length)
 		} else {
-			large := runBuffers.Get().(*[maxRun]byte)
-			defer runBuffers.Put(large)
+			large = runBuffers.Get().(*[maxRun]byte)
 			buf = large[:length]
 		}
-		if got, err := a.need(ctx, key, start, buf); err != nil {
+		got, err := a.need(ctx, key, start, buf)
+		if err != nil { // and the store may yet write to the buffer
 			return err
-		} else if len(got) < len(buf) {
+		}
+		if large != nil {
+			defer runBuffers.Put(large)
+		}
+		if len(got) < len(buf) {
 			return damaged(key, "is cut short")
 		}
 		for _, e := range run {
@@ -83,10 +88,7 @@ func (v *View) Epoch() int64 { return v.commit.Load().epoch }
 func (v *View) Absent() error { return v.checkPresent(v.commit.Load()) }
 
 // Near reports whether the store is on a local disk.
-func (v *View) Near() bool {
-	_, near := v.store.(interface{ Local() })
-	return near
-}
+func (v *View) Near() bool { return v.near() }
 
 // Fetch lends keep each block in [from, to) at least once, in any order and concurrently.
 func (v *View) Fetch(ctx context.Context, from, to int64, keep func(index int64, block []byte)) error {
@@ -101,7 +103,7 @@ func (v *View) Fetch(ctx context.Context, from, to int64, keep func(index int64,
 		if errors.Is(failed, ErrPruned) || errors.As(failed, new(outage)) {
 			return failed
 		} else if failed != nil || moved.number == m.number {
-			return err
+			return v.advise(err)
 		}
 		v.commit.CompareAndSwap(m, moved)
 	}

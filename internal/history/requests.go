@@ -3,12 +3,8 @@ package history
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"iter"
-	"slices"
-	"syscall"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -16,64 +12,16 @@ import (
 )
 
 const (
-	tries       = 5
-	patience    = 15 * time.Second // for a try, beyond what its bytes take; and no try begins after twice this
-	slowestRate = 256 << 10        // bytes a second
-	parallel    = 16               // small requests
-	pageLimit   = 1000
+	parallel  = 16 // small requests
+	pageLimit = 1000
 )
 
-// outage is a request that was given up, and may have been carried out. Its method tells the
-// layers above not to work around it, since each further request would take as long.
-type outage struct{ error }
-
-func (outage) Outage()         {}
-func (o outage) Unwrap() error { return o.error }
-
-func isAny(err error, targets ...error) bool {
-	return slices.ContainsFunc(targets, func(target error) bool { return errors.Is(err, target) })
-}
-
-// request counts, limits and repeats a call to the store.
-func (a *Archive) request(ctx context.Context, doing, key string, bytes int, call func(context.Context) error) error {
-	start := time.Now()
-	for try, wait := 1, a.pace.Retry; ; try, wait = try+1, 4*wait {
-		a.requests.Add(1)
-		limited, cancel := context.WithTimeout(ctx, patience+time.Duration(bytes/slowestRate)*time.Second)
-		err := call(limited)
-		if cancel(); err == nil || isAny(err, fs.ErrExist, fs.ErrNotExist) {
-			return err
-		}
-		if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
-			err = errors.New("the store did not answer")
-		}
-		err = fmt.Errorf("%s %s: %w", doing, key, err)
-		refused := isAny(err, fs.ErrPermission, fs.ErrInvalid, syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG, syscall.EROFS, syscall.ENOTDIR)
-		if refused && try == 1 {
-			return err
-		}
-		if refused || try == tries || time.Since(start) > 2*patience {
-			return outage{err}
-		}
-		if err := sleep(ctx, wait); err != nil {
-			return outage{err}
-		}
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return ctx.Err()
-}
-
 func (a *Archive) create(ctx context.Context, key string, data []byte) error {
-	return a.request(ctx, "writing", key, len(data), func(ctx context.Context) error {
+	_, err := request[any]{"writing", key, len(data), fs.ErrExist, func(ctx context.Context) (any, error) {
 		a.bytesWritten.Add(int64(len(data)))
-		return a.store.Create(ctx, key, data)
-	})
+		return nil, a.store.Create(ctx, key, data)
+	}}.send(ctx, a)
+	return err
 }
 
 // put is create for a key that can only ever have these contents.
@@ -84,13 +32,35 @@ func (a *Archive) put(ctx context.Context, key string, data []byte) error {
 	return nil
 }
 
-func (a *Archive) read(ctx context.Context, key string, offset int64, p []byte) (n int, err error) {
-	err = a.request(ctx, "reading", key, len(p), func(ctx context.Context) error {
-		n, err = a.store.Read(ctx, key, offset, p)
+// putNote creates an object whose key says everything.
+func (a *Archive) putNote(ctx context.Context, key string) error {
+	return a.put(ctx, key, newDraft(key, nil).seal(nil))
+}
+
+func (a *Archive) read(ctx context.Context, key string, offset int64, p []byte) (int, error) {
+	return request[int]{"reading", key, len(p), fs.ErrNotExist, func(ctx context.Context) (int, error) {
+		n, err := a.store.Read(ctx, key, offset, p)
 		a.bytesRead.Add(int64(n))
-		return err
-	})
-	return n, err
+		return n, err
+	}}.send(ctx, a)
+}
+
+// readWhole takes the size that a list gave, which it does not rely on.
+func (a *Archive) readWhole(ctx context.Context, key string, size int64) ([]byte, error) {
+	for ; ; size = max(2*size, 64<<10) {
+		data := make([]byte, min(size, maxObject)+1)
+		if n, err := a.read(ctx, key, 0, data); err != nil || n < len(data) || size >= maxObject {
+			return data[:n], err
+		}
+	}
+}
+
+func (a *Archive) exists(ctx context.Context, key string) (bool, error) {
+	_, err := a.read(ctx, key, 0, make([]byte, 1))
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	}
+	return err == nil, err
 }
 
 // need is read for an object that must be there.
@@ -103,30 +73,40 @@ func (a *Archive) need(ctx context.Context, key string, offset int64, p []byte) 
 }
 
 func (a *Archive) delete(ctx context.Context, key string) error {
-	return a.request(ctx, "deleting", key, 0, func(ctx context.Context) error { return a.store.Delete(ctx, key) })
+	_, err := request[any]{"deleting", key, 0, nil, func(ctx context.Context) (any, error) { return nil, a.store.Delete(ctx, key) }}.send(ctx, a)
+	return err
 }
 
-// list asks for each page as it is reached.
-func (a *Archive) list(ctx context.Context, q store.Query) iter.Seq2[store.Object, error] {
+type page struct {
+	objects []store.Object
+	next    string
+}
+
+// list asks for each page as it is reached. If the caller relies on the order, a page that breaks it is an error.
+func (a *Archive) list(ctx context.Context, q store.Query, ordered bool) iter.Seq2[store.Object, error] {
 	return func(yield func(store.Object, error) bool) {
-		for {
-			var page []store.Object
-			var next string
-			if err := a.request(ctx, "listing", q.Prefix, 0, func(ctx context.Context) (err error) {
-				page, next, err = a.store.List(ctx, q)
-				return err
-			}); err != nil {
+		for last := ""; ; {
+			asked := q
+			p, err := request[page]{"listing", q.Prefix, 0, nil, func(ctx context.Context) (p page, err error) {
+				p.objects, p.next, err = a.store.List(ctx, asked)
+				return p, err
+			}}.send(ctx, a)
+			if err == nil && ordered {
+				last, err = checkOrder(last, p.objects)
+			}
+			if err != nil {
 				yield(store.Object{}, err)
 				return
 			}
-			for _, o := range page {
+			for _, o := range p.objects {
 				if !yield(o, nil) {
 					return
 				}
 			}
-			if q.Cursor = next; next == "" {
+			if p.next == "" {
 				return
 			}
+			q.Cursor = p.next
 		}
 	}
 }
@@ -134,7 +114,7 @@ func (a *Archive) list(ctx context.Context, q store.Query) iter.Seq2[store.Objec
 // listAll returns what is under the prefixes.
 func (a *Archive) listAll(ctx context.Context, prefixes ...string) (all []store.Object, err error) {
 	for _, prefix := range prefixes {
-		for o, err := range a.list(ctx, store.Query{Prefix: prefix, Limit: pageLimit}) {
+		for o, err := range a.list(ctx, store.Query{Prefix: prefix, Limit: pageLimit}, false) {
 			if err != nil {
 				return nil, err
 			}

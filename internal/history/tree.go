@@ -55,22 +55,23 @@ func (a *Archive) descend(ctx context.Context, s subtree, base, from, to int64, 
 
 // walk visits each node, as the entry of its first block, before what is under it; and each block, at height -1.
 // It leaves out what is under a node for which visit returns false. Visits may be concurrent.
-func (a *Archive) walk(ctx context.Context, t tree, visit func(e entry, height int64) bool) error {
+// The error of a node that cannot be read goes through failed, and the walk goes on if that returns nil.
+func (a *Archive) walk(ctx context.Context, t tree, visit func(e entry, height int64) bool, failed func(error) error) error {
 	for _, e := range t.recent {
 		if !e.hole() {
 			visit(e, -1)
 		}
 	}
-	return a.walkUnder(ctx, entry{0, t.root}, t.height, visit)
+	return a.walkUnder(ctx, entry{0, t.root}, t.height, visit, failed)
 }
 
-func (a *Archive) walkUnder(ctx context.Context, at entry, height int64, visit func(entry, int64) bool) error {
+func (a *Archive) walkUnder(ctx context.Context, at entry, height int64, visit func(entry, int64) bool, failed func(error) error) error {
 	if at.hole() || !visit(at, height) {
 		return nil
 	}
 	node, err := a.node(ctx, at.ref)
 	if err != nil {
-		return err
+		return failed(err)
 	}
 	if height == 0 {
 		for _, e := range node {
@@ -79,7 +80,7 @@ func (a *Archive) walkUnder(ctx context.Context, at entry, height int64, visit f
 		return nil
 	}
 	return each(ctx, len(node), parallel/int(height*height), func(ctx context.Context, i int) error {
-		return a.walkUnder(ctx, entry{at.index + node[i].index*span(height-1), node[i].ref}, height-1, visit)
+		return a.walkUnder(ctx, entry{at.index + node[i].index*span(height-1), node[i].ref}, height-1, visit, failed)
 	})
 }
 

@@ -3,7 +3,6 @@ package history
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
 	"maps"
 	"slices"
@@ -17,15 +16,11 @@ func (a *Archive) Verify(ctx context.Context, progress Progress) (Totals, error)
 	if err == nil {
 		err = v.versions(ctx, progress)
 	}
-	const most = 100
-	faults := []error{err}
-	for _, text := range slices.Sorted(maps.Keys(v.faults))[:min(len(v.faults), most)] {
+	var faults []error
+	for _, text := range slices.Sorted(maps.Keys(v.faults)) {
 		faults = append(faults, v.faults[text])
 	}
-	if len(v.faults) > most {
-		faults = append(faults, fmt.Errorf("and %d more", len(v.faults)-most))
-	}
-	return read, errors.Join(faults...)
+	return read, errors.Join(err, joinSome(faults))
 }
 
 type verifier struct {
@@ -54,7 +49,7 @@ func (v *verifier) objects(ctx context.Context, progress Progress) (all Totals, 
 	for _, o := range objects {
 		if k, _, _ := parseKey(o.Key); k != foreignObject {
 			v.sizes[o.Key] = o.Size
-			all.Objects, all.Bytes = all.Objects+1, all.Bytes+o.Size
+			all.add(o.Size)
 		}
 	}
 	count := progress.counter("reading", all.Bytes)
@@ -64,12 +59,14 @@ func (v *verifier) objects(ctx context.Context, progress Progress) (all Totals, 
 			return nil
 		}
 		defer count(o.Size)
-		data := make([]byte, min(o.Size, maxObject)+1)
-		n, err := v.read(ctx, o.Key, 0, data)
+		if what, name, number := parseKey(o.Key); what == commitObject && v.sizes[v.Archive.line(name).abandonedKey(number)] > 0 {
+			return nil
+		}
+		data, err := v.readWhole(ctx, o.Key, o.Size)
 		if errors.Is(err, fs.ErrNotExist) { // a prune has been here
 			return nil
 		} else if err == nil {
-			err = checkObject(o.Key, data[:n])
+			err = checkObject(o.Key, data)
 		}
 		return v.note(err)
 	})
@@ -97,20 +94,19 @@ func (v *verifier) versions(ctx context.Context, progress Progress) error {
 	return nil
 }
 
-// line returns an error for each object that is missing or too short.
+// line returns an error for each object that is damaged, missing or too short.
 func (v *verifier) line(ctx context.Context, l line, e ends, progress Progress) (lacking []error, err error) {
-	head, err := l.manifest(ctx, e.head)
+	marks := newMarking()
+	found, err := marks.line(ctx, l, e, progress.counter("checking "+l.name, e.head-e.floor+1))
 	if err != nil {
 		return nil, err
 	}
-	doubtful := map[string]int64{} // missing, or newer than the list
-	marks := marking{seen: map[ref]bool{}, mark: func(key string, length int64) {
-		if length > v.sizes[key] {
-			doubtful[key] = max(doubtful[key], length)
+	lacking = found.faults()
+	for _, key := range slices.Sorted(maps.Keys(marks.needs)) {
+		length := marks.needs[key]
+		if length <= v.sizes[key] { // else it is missing, or newer than the list
+			continue
 		}
-	}}
-	err = marks.line(ctx, l, e.floor, head, progress.counter("checking "+l.name, e.head-e.floor+1))
-	for key, length := range doubtful {
 		last, failed := v.need(ctx, key, length-1, make([]byte, 1))
 		if failed == nil && len(last) == 0 {
 			failed = damaged(key, "is cut short")
@@ -121,5 +117,5 @@ func (v *verifier) line(ctx context.Context, l line, e ends, progress Progress) 
 			return nil, failed
 		}
 	}
-	return lacking, err
+	return lacking, nil
 }

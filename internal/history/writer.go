@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 )
@@ -16,6 +17,8 @@ const (
 	inlineBlocks = 64 // so many go in the commit object itself
 	// Uploads is how many packs a writer should have on their way at once.
 	Uploads = 3
+
+	courtesy = 2 * time.Second // the longest wait for work that only saves room
 )
 
 // Writer commits to one database. Only the methods of its [Stage] may be called concurrently.
@@ -98,6 +101,10 @@ func (s Stage) Store(ctx context.Context, indexes []int64, read ReadBlock) (Stor
 
 // Discard deletes the packs of a transaction that was rolled back. What it cannot, a prune will.
 func (s Stage) Discard(ctx context.Context, stored Stored) {
+	ctx, stop := withGrace(ctx)
+	defer stop()
+	ctx, cancel := context.WithTimeout(ctx, courtesy)
+	defer cancel()
 	packs := slices.DeleteFunc(slices.Clone(stored.entries), entry.hole)
 	packs = slices.CompactFunc(packs, func(x, y entry) bool { return x.object == y.object })
 	_ = each(ctx, len(packs), parallel, func(ctx context.Context, i int) error { return s.w.delete(ctx, packs[i].key()) })
@@ -150,7 +157,11 @@ func (w *Writer) Commit(ctx context.Context, c Change) error {
 			return err
 		}
 		// If what came between was only a prune's upkeep, the change still applies.
-		if failed := w.catchUp(ctx, false); failed != nil || w.base.number == base.number {
+		known := base.number
+		if errors.Is(err, errTaken) {
+			known++
+		}
+		if failed := w.catchUp(ctx, known, false); failed != nil || w.base.number == base.number {
 			return cmp.Or(failed, err)
 		}
 	}
@@ -158,7 +169,7 @@ func (w *Writer) Commit(ctx context.Context, c Change) error {
 
 // prepare returns the next commit. Its extents go in its own object, unless that must stay small or has grown too large.
 func (w *Writer) prepare(ctx context.Context, c Change, stored entries) (*manifest, *draft, error) {
-	m, stage := w.base.successor(w.token), w.Stage()
+	m, stage := w.base.successor(w.token, w.pace.Now()), w.Stage()
 	if m.size = c.Size; w.own != nil {
 		m.fences = w.own.lastFence() // any since then were for this writer, which is now past them
 		m.flags |= isTrusting
@@ -194,8 +205,8 @@ func (w *Writer) prepare(ctx context.Context, c Change, stored entries) (*manife
 }
 
 // catchUp moves to the head, if that has the version of base or, where it may, one of the writer's own.
-func (w *Writer) catchUp(ctx context.Context, mayBeOwn bool) error {
-	head, err := w.head(ctx)
+func (w *Writer) catchUp(ctx context.Context, known int64, mayBeOwn bool) error {
+	head, err := w.knowing(known).head(ctx)
 	if err != nil {
 		return err
 	}
@@ -218,7 +229,7 @@ func (w *Writer) Settle(ctx context.Context) (stands bool, err error) {
 	}
 	base := w.base
 	if err = w.takeNext(ctx, base, w.token); err == nil {
-		err = w.catchUp(ctx, true)
+		err = w.catchUp(ctx, base.number+1, true)
 	}
 	w.unsure = err != nil && w.lost == nil
 	return w.base.version != base.version, err
@@ -227,6 +238,8 @@ func (w *Writer) Settle(ctx context.Context) (stands bool, err error) {
 // Close says that no more commits will follow unchecked, so that the next writer's need not be a fence.
 // If that fails, one small object is kept for good.
 func (w *Writer) Close(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, courtesy)
+	defer cancel()
 	if w.lost == nil && !w.unsure && w.base.is(isTrusting) && w.base.writer == w.token {
 		if m := w.base.upkeep(w.token); w.commit(ctx, w.base, m, nil) == nil {
 			w.base = m

@@ -34,6 +34,9 @@ func (c *Connector) configure(ctx context.Context, e *engine.Conn) error {
 
 func (c *Connector) runPragmas(ctx context.Context, e *engine.Conn) error {
 	for _, pragma := range inSafeOrder(c.config.Pragmas) {
+		if isInForce(ctx, e, pragma) {
+			continue
+		}
 		if err := c.patiently(ctx, e, "PRAGMA "+pragma); err != nil {
 			return fmt.Errorf("PRAGMA %s: %w", pragma, err)
 		}

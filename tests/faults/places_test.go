@@ -6,7 +6,9 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -34,6 +36,9 @@ const (
 	deaf    kind = "deaf"    // the same, and every later call fails
 	late    kind = "late"    // every call fails from then on, but the first is carried out after the fault has ended
 	twice   kind = "twice"   // the call is carried out twice, and the second reply is heard
+	astray  kind = "astray"  // the call is carried out and its reply is lost, and the next one is absent
+	absent  kind = "absent"  // the call is answered with a 404
+	panics  kind = "panics"  // the call is carried out, and then panics
 )
 
 // injector decides the fate of each storage call.
@@ -62,13 +67,17 @@ func (f *injector) arm(k kind, after int) (fired bool) {
 func (f *injector) call(noRoom error, do func() error) error {
 	f.mu.Lock()
 	k := f.kind
-	if k == full && noRoom == nil {
+	if k != full || noRoom != nil {
+		f.left--
+	}
+	switch {
+	case k == astray && f.left == -2:
+		k = absent
+	case k == full && noRoom == nil, f.left >= 0, f.fired && slices.Contains([]kind{once, unheard, twice, astray, panics}, k):
 		k = ""
-	} else if f.left--; f.left >= 0 || f.fired && (k == once || k == unheard || k == twice) {
-		k = ""
-	} else if f.fired && k == deaf {
+	case f.fired && k == deaf:
 		k = lasting
-	} else if !f.fired && k == late && noRoom != nil {
+	case !f.fired && k == late && noRoom != nil:
 		f.delayed = append(f.delayed, do)
 	}
 	f.fired = f.fired || k != ""
@@ -81,7 +90,11 @@ func (f *injector) call(noRoom error, do func() error) error {
 	case twice:
 		_ = do()
 		return do()
-	case unheard, deaf:
+	case absent:
+		return fs.ErrNotExist
+	case panics:
+		panic(fmt.Sprint("a fault, after ", do()))
+	case unheard, deaf, astray:
 		return errors.Join(do(), syscall.ECONNRESET)
 	}
 	return syscall.EIO
@@ -103,7 +116,7 @@ var places = []place{
 	{"disk", 40, 400, []kind{once, lasting}, onDisk},
 	{"store", 40, 400, []kind{once, lasting, full, unheard}, inStore(kv.Limits{BatchKeys: 8, BatchBytes: 1 << 20, KeyBytes: 100, Atomic: true})},
 	{"plain-store", 40, 400, []kind{once, lasting, unheard}, inStore(kv.Limits{BatchKeys: 8, BatchBytes: 1 << 20, KeyBytes: 100})},
-	{"archive", 40, 900, []kind{once, lasting, full, unheard, deaf, late, twice}, inArchive},
+	{"archive", 40, 900, []kind{once, lasting, full, unheard, deaf, late, twice, astray, panics}, inArchive},
 }
 
 func inArchive(t *testing.T, f *injector) opener {

@@ -100,8 +100,8 @@ func (w *writing) schedule(after time.Duration) {
 		b.timer.Stop()
 	}
 	b.timer = time.AfterFunc(after, func() {
-		w.storing.Lock()
-		defer w.storing.Unlock()
+		_ = w.storing.Acquire(context.Background(), 1) // only a context can fail it
+		defer w.storing.Release(1)
 		if err := w.flush(context.Background()); err != nil && w.writer.Lost() == nil {
 			b.mu.Lock()
 			defer b.mu.Unlock()

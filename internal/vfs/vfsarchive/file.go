@@ -89,7 +89,7 @@ func (f *file) Close() error {
 
 func (f *file) abandon() {
 	if f.inBatch = false; f.txn != nil {
-		f.txn.discard()
+		f.txn.discard(f.context())
 		f.txn = nil
 	}
 }

@@ -18,7 +18,7 @@ const staleAfter = 5
 type following struct {
 	*Database
 	shown shown
-	asked time.Time // when the last poll that succeeded began
+	watch *history.Watch
 	stale *time.Timer
 	polls func() // runs until stop is called
 	stop  context.CancelFunc
@@ -55,15 +55,15 @@ func (f *following) settle(ctx context.Context) error {
 	if f.shown.View != nil {
 		return f.poll(ctx)
 	}
-	f.asked = time.Now()
-	view, err := f.archive.View(ctx, f.ref)
+	view, watch, err := f.archive.Watch(ctx, f.ref)
 	if err == nil {
 		err = f.show(shown{View: view}, view.Size(), nil)
 	}
 	if err != nil {
 		return err
 	}
-	if f.shown.View = view; !f.ref.Past() {
+	f.shown.View, f.watch = view, watch
+	if !f.ref.Past() {
 		f.stale = time.AfterFunc(staleAfter*f.archive.Pace().Poll, func() { f.unsettled.Store(true) })
 		go f.polls()
 	}
@@ -89,21 +89,14 @@ func (f *following) follow(ctx context.Context) {
 
 // poll shows the head, if that is new.
 func (f *following) poll(ctx context.Context) error {
-	period, start := f.archive.Pace().Poll, time.Now()
-	away := func() bool { return time.Since(f.asked) >= 2*period }
-	listed := away()
-	view, err := f.shown.Newer(ctx, listed)
-	if err == nil && view == nil && !listed && away() {
-		view, err = f.shown.Newer(ctx, true)
-	}
+	view, err := f.watch.Newer(ctx, f.shown.View)
 	if err == nil && view != nil {
 		err = f.advance(ctx, view)
 	}
 	if err != nil {
 		return err
 	}
-	f.asked = start
-	f.stale.Reset(staleAfter * period)
+	f.stale.Reset(staleAfter * f.archive.Pace().Poll)
 	return f.shown.Absent()
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"math"
-	"time"
 
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
@@ -119,13 +118,23 @@ func (t *transaction) finishStages(ctx context.Context, left int) error {
 				return ctx.Err()
 			}
 		}
-		if t.stages, t.failure = t.stages[1:], s.err; s.err == nil {
+		t.stages, t.failure = t.stages[1:], s.err
+		if t.failure == nil {
 			t.staged = t.staged.And(s.stored)
-			origin.Of(t.region()).Rebase(t.viewOf(t.staged), s.snapshot, s.Range)
+			t.failure = t.rebase(ctx, s)
 		}
 		s.end()
 	}
 	return t.failure
+}
+
+// rebase lets the region give up the blocks of a stage that has been stored.
+func (t *transaction) rebase(ctx context.Context, s *stage) error {
+	view, err := t.viewOf(ctx, t.staged)
+	if err == nil {
+		origin.Of(t.region()).Rebase(view, s.snapshot, s.Range)
+	}
+	return err
 }
 
 func (s *stage) end() {
@@ -135,15 +144,17 @@ func (s *stage) end() {
 }
 
 // discard ends a transaction that has not committed.
-func (t *transaction) discard() {
+func (t *transaction) discard(ctx context.Context) {
 	for _, s := range t.stages {
-		if s.end(); s.err == nil {
+		s.cancel() // all first, so that their ends are awaited together
+	}
+	for _, s := range t.stages {
+		s.end()
+		if s.err == nil {
 			t.staged = t.staged.And(s.stored)
 		}
 	}
 	if t.packs != nil && !t.unsure {
-		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
-		defer cancel()
 		t.packs.Discard(ctx, t.staged)
 	}
 }

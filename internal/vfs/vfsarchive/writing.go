@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
@@ -22,15 +24,15 @@ type writing struct {
 	lost        atomic.Pointer[error]
 	backlog     backlog
 
-	storing sync.Mutex      // guards the rest, and comes before the backlog's
-	writer  *history.Writer // nil until the first settle
-	inDoubt bool            // a transaction was undone here, but may stand in the archive
-	undone  bool            // it does stand, and has yet to be shown
+	storing *semaphore.Weighted // a mutex whose waits can be cancelled; it guards the rest, and comes before the backlog's
+	writer  *history.Writer     // nil until the first settle
+	inDoubt bool                // a transaction was undone here, but may stand in the archive
+	undone  bool                // it does stand, and has yet to be shown
 }
 
 func newWriting(d *Database) *writing {
 	budget := d.region().Directory().Stats().BudgetBytes
-	w := &writing{Database: d, stageBlocks: min(max(budget/32/tvm.BlockSize, 32), history.PackBlocks)}
+	w := &writing{Database: d, storing: semaphore.NewWeighted(1), stageBlocks: min(max(budget/32/tvm.BlockSize, 32), history.PackBlocks)}
 	w.backlog.every = d.archive.Config().SyncEvery
 	return w
 }
@@ -43,8 +45,10 @@ func (w *writing) refusal() error {
 }
 
 func (w *writing) settle(ctx context.Context) error {
-	w.storing.Lock()
-	defer w.storing.Unlock()
+	if err := w.storing.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer w.storing.Release(1)
 	if w.writer == nil {
 		return w.open(ctx)
 	}
@@ -93,16 +97,20 @@ func (w *writing) noteLoss() {
 
 // beginStaging first stores the backlog, since packs are made for a version whose number is known.
 func (w *writing) beginStaging(ctx context.Context) (history.Stage, error) {
-	w.storing.Lock()
-	defer w.storing.Unlock()
+	if err := w.storing.Acquire(ctx, 1); err != nil {
+		return history.Stage{}, err
+	}
+	defer w.storing.Release(1)
 	err := w.flush(ctx)
 	return w.writer.Stage(), err
 }
 
-func (w *writing) viewOf(staged history.Stored) *history.View {
-	w.storing.Lock()
-	defer w.storing.Unlock()
-	return w.writer.View(staged)
+func (w *writing) viewOf(ctx context.Context, staged history.Stored) (*history.View, error) {
+	if err := w.storing.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer w.storing.Release(1)
+	return w.writer.View(staged), nil
 }
 
 // commit stores the region as it is, or leaves that for later. The caller has the database's write lock.
@@ -115,8 +123,10 @@ func (w *writing) commit(ctx context.Context, t *transaction) error {
 		return nil
 	}
 	defer snapshot.Release()
-	w.storing.Lock()
-	defer w.storing.Unlock()
+	if err := w.storing.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer w.storing.Release(1)
 	if err := w.endDoubt(ctx); err != nil {
 		return err
 	}
@@ -144,21 +154,28 @@ func (w *writing) store(ctx context.Context, s *tvm.Snapshot, dirty blockSet, cu
 	return w.writer.Commit(ctx, history.Change{Size: s.Size(), Cut: cut, Staged: staged, Dirty: indexes[:within], Read: blocksOf(s)})
 }
 
+// settleWait is how long closing waits to learn the fate of a commit, whose caller has been told that it may stand.
+const settleWait = 5 * time.Second
+
 func (w *writing) close() error {
 	w.backlog.close()
-	w.storing.Lock()
-	defer w.storing.Unlock()
+	ctx := context.Background()
+	if err := w.storing.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer w.storing.Release(1)
 	if w.writer == nil {
 		return nil
 	}
-	ctx := context.Background()
-	err := w.flush(ctx)
-	if err != nil {
-		err = fmt.Errorf("the last commits have not reached the archive: %w", err)
-	} else {
-		_, _ = w.writer.Settle(ctx) // else a commit that failed could land under the next writer; its caller knows that it may stand
+	defer w.backlog.discard()
+	if err := w.flush(ctx); err != nil {
+		return fmt.Errorf("the last commits have not reached the archive: %w", err)
+	}
+	limited, cancel := context.WithTimeout(ctx, settleWait)
+	defer cancel()
+	if _, err := w.writer.Settle(limited); err != nil && w.writer.Lost() == nil { // and so it could still land, under the next writer
+		return sqlerr.Unsure(err)
 	}
 	w.writer.Close(ctx)
-	w.backlog.discard()
-	return err
+	return nil
 }

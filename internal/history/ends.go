@@ -1,0 +1,118 @@
+package history
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/tvmsql/tvmsql/archive/store"
+)
+
+// ends are the numbers of the commits that count. Below the floor some are gone, and the others are there only for their extents, or as fences.
+type ends struct {
+	floor, head int64
+	setbacks    []int64 // ascending: the commits that may be dated earlier than the one before them
+	abandoned   []int64 // the commits that could not be read when a restore or a drop followed them
+}
+
+// knowing returns the line for a caller who knows that this commit has been made. A list that stops short of it is wrong.
+func (l line) knowing(number int64) line {
+	l.known = max(l.known, number)
+	return l
+}
+
+// ends takes them from a list, which it does not simply believe. A store may give an empty one in error, and one that is
+// made beside a prune can miss the head. So the head must be at least the floor, and at least what the caller knows.
+func (l line) ends(ctx context.Context) (ends, error) {
+	for try, wait := 1, l.pace.Retry; ; try, wait = try+1, 4*wait {
+		e, err := l.listEnds(ctx)
+		if err != nil {
+			return e, err
+		}
+		if e.floor > 1 {
+			l = l.knowing(e.floor)
+		}
+		if e.head >= max(l.known, 1) {
+			return e, nil
+		}
+		witness := l.commitKey(max(l.known, 1)) // the first commit is never deleted
+		exists, err := l.exists(ctx, witness)
+		switch {
+		case err != nil || !exists && l.known == 0:
+			return e, err
+		case try == tries && exists:
+			return e, fmt.Errorf("the store has the object %s, but leaves it out of its lists", witness)
+		case try == tries:
+			e.head = l.known // which is missing, as whoever reads it will report
+			return e, nil
+		}
+		if err := sleep(ctx, wait); err != nil {
+			return e, outage{err}
+		}
+	}
+}
+
+func (l line) listEnds(ctx context.Context) (ends, error) {
+	e := ends{floor: 1}
+	for o, err := range l.objects(ctx) {
+		if err != nil {
+			return e, err
+		}
+		switch k, _, number := parseKey(o.Key); k {
+		case abandonedObject:
+			e.abandoned = append(e.abandoned, number)
+		case setbackObject:
+			e.setbacks = slices.Insert(e.setbacks, 0, number)
+		case floorObject:
+			e.floor = max(e.floor, number)
+		case commitObject:
+			e.head = number
+			return e, nil
+		}
+	}
+	return e, nil
+}
+
+var errUnordered = reworded{"the store does not list its objects in the order of their keys, as S3's directory buckets do not, " +
+	"so the latest commit cannot be found", fs.ErrInvalid}
+
+// checkOrder looks only at our own keys. Those of one list must be of one database, since stores differ in where "/" sorts.
+func checkOrder(last string, page []store.Object) (string, error) {
+	for _, o := range page {
+		if k, _, _ := parseKey(o.Key); k == foreignObject {
+			continue
+		}
+		if o.Key < last {
+			return "", errUnordered
+		}
+		last = o.Key
+	}
+	return last, nil
+}
+
+// sightings is the damage that has been met so far. A prune that runs beside us can make a sound archive look damaged,
+// but never twice in the same way, since we then begin again from what it has left.
+type sightings map[string]bool
+
+// repeats notes damage that was met with that floor, and reports whether it has been met before.
+func (s sightings) repeats(floor int64, damage error) bool {
+	text := fmt.Sprint(floor, damage)
+	seen := s[text]
+	s[text] = true
+	return seen
+}
+
+// steadily runs read, and again while it meets damage that a prune may explain.
+func (l line) steadily(ctx context.Context, read func(ends) error) error {
+	for seen := (sightings{}); ; {
+		e, err := l.ends(ctx)
+		if err == nil {
+			err = read(e)
+		}
+		if !errors.Is(err, ErrDamaged) || seen.repeats(e.floor, err) {
+			return err
+		}
+	}
+}

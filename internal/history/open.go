@@ -1,0 +1,123 @@
+package history
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/tvmsql/tvmsql/archive/store"
+)
+
+const markerForm = "tvmsql archive, format %d\n"
+
+var marker = fmt.Appendf(nil, markerForm, format)
+
+// Open checks the archive's format and, unless it is to be read only, that the store refuses to overwrite.
+func Open(ctx context.Context, s store.Store, c Config) (*Archive, error) {
+	if c.SyncEvery < 0 {
+		return nil, fmt.Errorf("the time between syncs cannot be %v", c.SyncEvery)
+	}
+	a := newArchive(s, c)
+	err := a.checkMarker(ctx)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = a.begin(ctx)
+	}
+	if err == nil && !c.ReadOnly {
+		if err = a.probeConditions(ctx); isFull(err) { // it can still be read and pruned, and the first commit will try again
+			err = nil
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("opening the archive in %v: %w", a, err)
+	}
+	return a, nil
+}
+
+func (a *Archive) checkMarker(ctx context.Context) error {
+	text := make([]byte, 64)
+	n, err := a.read(ctx, markerKey, 0, text)
+	if err != nil || string(text[:n]) == string(marker) {
+		return err
+	}
+	var found int
+	if _, err := fmt.Sscanf(string(text[:n]), markerForm, &found); err == nil && found != format {
+		return fmt.Errorf("%s says format %d, and %w", markerKey, found, ErrFormat)
+	}
+	return damaged(markerKey, "is not as it was written")
+}
+
+// begin makes an archive where there is no marker.
+func (a *Archive) begin(ctx context.Context) error {
+	if used, err := a.hasCommits(ctx); err != nil {
+		return err
+	} else if used {
+		if err := a.checkMarker(ctx); !errors.Is(err, fs.ErrNotExist) { // another process may have just made it
+			return err
+		}
+		return damaged(markerKey, "is missing, as in a backup that did not finish")
+	}
+	if a.config.ReadOnly || a.config.MustExist {
+		return notFound("there is none")
+	}
+	if err := a.probeOrder(ctx); err != nil {
+		return err
+	}
+	if err := a.create(ctx, markerKey, marker); !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return a.checkMarker(ctx)
+}
+
+func (a *Archive) hasCommits(ctx context.Context) (bool, error) {
+	for _, err := range a.list(ctx, store.Query{Prefix: commitsPrefix, Limit: 1}, false) {
+		return err == nil, err
+	}
+	return false, nil
+}
+
+// probeConditions checks, once, that the store refuses to overwrite.
+func (a *Archive) probeConditions(ctx context.Context) error {
+	if a.conditional.Load() {
+		return nil
+	}
+	err := a.create(ctx, markerKey, marker)
+	if err == nil {
+		return errors.New("the store ignores conditional writes (If-None-Match), so two writers could overwrite each other")
+	} else if !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	a.conditional.Store(true)
+	return nil
+}
+
+// probeOrder checks that the store lists in order, before any data is trusted to it. Eight random keys are in order by chance once in 40,320 times.
+func (a *Archive) probeOrder(ctx context.Context) error {
+	if a.near() { // a folder sorts its lists itself
+		return nil
+	}
+	var keys [8]string
+	for i := range keys {
+		keys[i] = incomingPrefix + "tvmsql-" + strings.ToLower(rand.Text())
+	}
+	if err := each(ctx, len(keys), parallel, func(ctx context.Context, i int) error { return a.putNote(ctx, keys[i]) }); err != nil {
+		return err
+	}
+	defer func() { // a writer need not be allowed to delete, and then a prune does
+		_ = each(ctx, len(keys), parallel, func(ctx context.Context, i int) error { return a.delete(ctx, keys[i]) })
+	}()
+	for _, err := range a.list(ctx, store.Query{Prefix: incomingPrefix, Limit: len(keys) / 2}, true) {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// near reports whether the store is on a local disk.
+func (a *Archive) near() bool {
+	_, near := a.store.(interface{ Local() })
+	return near
+}
