@@ -42,6 +42,14 @@ func All(rows int) []Workload {
 
 // Run returns the workload's trace, and the live curve at its end.
 func (w Workload) Run(t testenv.Failer, c tvm.Config) (*replay.Trace, []tvm.MissPoint, tvm.Stats) {
+	recorded, curve, stats := w.Record(t, c)
+	trace, err := replay.Read(bytes.NewReader(recorded))
+	testenv.Must(t, err)
+	return trace, curve, stats
+}
+
+// Record is Run, with the trace as it was written.
+func (w Workload) Record(t testenv.Failer, c tvm.Config) ([]byte, []tvm.MissPoint, tvm.Stats) {
 	db := dbtest.OpenIn(t, c, DSN)
 	defer db.Close()
 	dir, err := tvmsql.Directory(db)
@@ -51,19 +59,24 @@ func (w Workload) Run(t testenv.Failer, c tvm.Config) (*replay.Trace, []tvm.Miss
 	testenv.Must(t, err)
 	dbtest.Exec(t, db, w.Setup+";"+w.Work)
 	testenv.Must(t, stop())
-	trace, err := replay.Read(&out)
-	testenv.Must(t, err)
-	return trace, dir.MissCurve(), dir.Stats()
+	return out.Bytes(), dir.MissCurve(), dir.Stats()
 }
 
 // CurveError returns the mean and the largest distance of the live curve from an exact replay, and its number of points.
+// Once blocks are demoted it differs from run to run, since that happens in the background and decides which are written by parts.
 func (w Workload) CurveError(t testenv.Failer, budget int64, create func() policy.Policy) (mean, worst float64, points int) {
 	trace, curve, stats := w.Run(t, tvm.Config{Budget: budget, Policy: create, Codec: tvm.NoCompression})
+	mean, worst = Distance(t, trace, curve, stats.TableBytes, create)
+	return mean, worst, len(curve)
+}
+
+// Distance returns the mean and the largest distance of a curve from an exact replay of the trace.
+func Distance(t testenv.Failer, trace *replay.Trace, curve []tvm.MissPoint, tableBytes int64, create func() policy.Policy) (mean, worst float64) {
 	for _, p := range curve {
-		misses, err := trace.Misses(create(), int(tvm.HotRoom(p.BudgetBytes, stats.TableBytes)/tvm.BlockSize))
+		misses, err := trace.Misses(create(), int(tvm.HotRoom(p.BudgetBytes, tableBytes)/tvm.BlockSize))
 		testenv.Must(t, err)
 		distance := math.Abs(p.MissRatio - float64(misses)/float64(trace.Accesses()))
 		mean, worst = mean+distance/float64(len(curve)), max(worst, distance)
 	}
-	return mean, worst, len(curve)
+	return mean, worst
 }
