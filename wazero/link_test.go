@@ -104,8 +104,9 @@ func TestUnusableCacheOnlyCostsTime(t *testing.T) {
 
 func FuzzSections(f *testing.F) {
 	f.Add(sideModule)
-	names := []byte{7}
-	for _, name := range append(needed, "go_progress_handler", "vdbeSorterCompare", "vdbeSorterCompareInt", "vdbeSorterCompareText") {
+	functions := append([]string{"go_progress_handler", "vdbeSorterCompare", "vdbeSorterCompareInt", "vdbeSorterCompareText"}, needed...)
+	names := []byte{byte(len(functions))}
+	for _, name := range functions {
 		names = appendVector(append(names, 0), name)
 	}
 	smallest := sections{

@@ -25,8 +25,8 @@ const (
 	globalCount
 )
 
-// needed is what internal/guest/port/port.c calls, and the stock binary does not export.
-var needed = []string{"sqlite3_config", "bindText", "sqlite3VtabCreateModule"}
+// needed is what the C in internal/guest/port calls, and the stock binary does not export.
+var needed = []string{"sqlite3_config", "bindText", "sqlite3VtabCreateModule", "sqlite3_snprintf"}
 
 // layout is what the link learns of the stock binary.
 type layout struct {

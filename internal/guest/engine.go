@@ -5,6 +5,7 @@
 //
 //	engine.go     makes instances, one for each connection or one for many
 //	instance.go   links one, and installs our allocator and page cache
+//	json.go       keeps a real exact in JSON
 //	memory.go     its linear memory
 //	trim.go       gives back what the guest has freed
 //	lane.go       gives a call its stack, and survives a trap

@@ -72,11 +72,11 @@ func (in *instance) link() (err error) {
 	}
 	states, err := in.module.Install(uint32(truth(!config.StockHeap)), uint32(truth(!config.StockCache)), uint32(truth(config.Shared)), steps)
 	if err != nil || states == 0 {
-		return cmp.Or(err, errors.New("sqlite3_config refused our allocator or page cache"))
+		return cmp.Or(err, errors.New("it refused our allocator or page cache, or its values are not laid out as tvmsql expects"))
 	}
-	addresses := overlay[[2]uint32](in.memory, uint64(states))
+	addresses := overlay[[3]uint32](in.memory, uint64(states))
 	in.heap, in.cache = overlay[memmethods.State](in.memory, uint64(addresses[0])), overlay[pcache.State](in.memory, uint64(addresses[1]))
-	return nil
+	return in.wrapJSON(overlay[jsonState](in.memory, uint64(addresses[2])))
 }
 
 func (in *instance) lock() {

@@ -1,6 +1,7 @@
 // What ties our C to the stock wasm builds: installing the allocator and the page cache, and the
 // port functions of calls.h, through the helpers that the build exports.
 #include "calls.h"
+#include "json.h"
 #include "memmethods.h"
 #include "pcache.h"
 
@@ -51,10 +52,10 @@ void tvm_release(void *p) { stock_heap.xFree(p); }
 
 // tvm_install configures a SQLite that has initialised itself already, by lowering the flag that
 // says so. The few blocks allocated until now are never freed. It returns the addresses of
-// the heap's state and the cache's, or NULL.
+// the states of the heap, the cache and the JSON functions, or NULL.
 void *tvm_install(int *initialised, int our_heap, int our_cache, int shared, int steps) {
-  static void *const states[] = {&heap_state, &cache_state};
-  if (*initialised != 1) return NULL;
+  static void *const states[] = {&heap_state, &cache_state, &json_state};
+  if (*initialised != 1 || !json_check()) return NULL;
   *initialised = 0;
   progress_steps = steps;
   int code = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
@@ -76,7 +77,7 @@ int port_open(const char *path, sqlite3 **db, int flags) {
   sqlite3_db_config(*db, SQLITE_DBCONFIG_DQS_DML, 1, NULL);
   sqlite3_db_config(*db, SQLITE_DBCONFIG_DQS_DDL, 1, NULL);
   sqlite3_db_config(*db, SQLITE_DBCONFIG_TRUSTED_SCHEMA, 1, NULL);
-  // Later builds give 17 digits when SQL turns a real into text.
+  // Later builds give 17 digits when SQL turns a real into text. For JSON, see json.h.
   sqlite3_db_config(*db, SQLITE_DBCONFIG_FP_DIGITS, 15, NULL);
   return host_extend(*db);
 }

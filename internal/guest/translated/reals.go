@@ -3,7 +3,7 @@ package translated
 import "strconv"
 
 // Programs were written for a SQLite that turned a real into 15 digits, and later ones give 17. A setting
-// undoes that, in port.c, except in JSON and in quote. Those two share one format, which we change.
+// undoes that, in port.c, except in quote, whose format we change.
 const stockFormat, shortFormat = "%!0.17g", "%!0.15g"
 
 func (m *module) shortenReals() {

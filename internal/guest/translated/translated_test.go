@@ -44,7 +44,7 @@ func TestExtensionsAgree(t *testing.T) {
 		"CREATE VIRTUAL TABLE g USING geopoly(); INSERT INTO g VALUES ('[[0,0],[3,0],[0,3],[0,0]]'); SELECT geopoly_area(_shape) FROM g WHERE geopoly_contains_point(_shape, 1, 1)",
 		"CREATE VIRTUAL TABLE s USING spellfix1; INSERT INTO s(word) VALUES ('kennesaw'), ('kenosha'); SELECT word, distance FROM s WHERE word MATCH 'kennasaw'",
 		"SELECT decimal_mul('1.1', '2.20'), ieee754(2.5), soundex('Robert'), 'a10' > 'a9' COLLATE uint, 'abc' REGEXP 'b.$'",
-		"SELECT (0.1 + 0.2) || '', CAST(1.0 / 3 AS TEXT), quote(0.1), quote(1e100), json_array(1.0 / 3), printf('%s', 1e100 / 3), concat(2.0 / 3)",
+		"SELECT (0.1 + 0.2) || '', CAST(1.0 / 3 AS TEXT), quote(0.1), quote(1e100), json_array(0.1), printf('%s', 1e100 / 3), concat(2.0 / 3)",
 	} {
 		Want(t, ours, Query(t, theirs, query), query)
 	}
@@ -91,8 +91,12 @@ func TestRealsBecomeTheSameText(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	for i := range Scale(3000) {
 		x := []float64{random.NormFloat64(), float64(random.IntN(1e6)) / 100, math.Ldexp(random.Float64(), random.IntN(120)-60), math.Inf(1)}[i%4]
-		const query = "SELECT ?1 || '', json_array(?1), json_set('{}', '$.a', ?1), json_group_array(?1)"
+		const query = "SELECT ?1 || ''"
 		Want(t, ours, Query(t, theirs, query, x), query, x)
+		// The 17th digit may differ.
+		const inJSON = "SELECT json_set(json_array(?1), '$[#]', ?1)"
+		Want(t, ours, "1|1", "SELECT ?2 ->> 0 = ?1, ?2 ->> 1 = ?1", x, Query(t, theirs, inJSON, x))
+		Want(t, theirs, "1|1", "SELECT ?2 ->> 0 = ?1, ?2 ->> 1 = ?1", x, Query(t, ours, inJSON, x))
 		Want(t, ours, "1", "SELECT CAST(quote(?1) AS REAL) = ?1", x)
 	}
 }
