@@ -41,13 +41,15 @@ func NewConnector(dsn string, options ...Option) (driver.Connector, error) {
 }
 
 // WithMemory gives the database a budget of its own, in bytes. By default all
-// databases share the budget of [tvm.Default].
+// databases share the budget of [tvm.Default]. For a named region database that
+// is open already, any budget but the one in force is an error.
 func WithMemory(budget int64) Option {
 	return func(c *sqldriver.Config) { c.Directory, c.Tiers.Budget = nil, budget }
 }
 
 // WithDirectory keeps the database's regions in dir, whose budget, spill file and
-// policy it shares with whatever else is there.
+// policy it shares with whatever else is there. A named region database that is open
+// already stays in its own directory, and it is an error if dir has other settings.
 func WithDirectory(dir *tvm.Directory) Option {
 	return func(c *sqldriver.Config) { c.Directory = dir }
 }

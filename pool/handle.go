@@ -27,17 +27,23 @@ type opened struct {
 }
 
 // Open is [tvmsql.Open] on the actor's instance. It takes every kind of database.
+// A setting for the engine or the guest is an error unless the instance has it already.
 func (h *Handle) Open(dsn string, options ...tvmsql.Option) (*sql.DB, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.released {
 		return nil, ErrClosed
 	}
+	var refusal error
 	db, err := tvmsql.Open(dsn, append(slices.Clip(options), func(c *sqldriver.Config) {
+		refusal = checkSettings(c, h.instance.engine)
 		c.Engine, c.Confined, c.CallLimit = h.instance.engine, !h.pool.config.AllowAttach, h.pool.config.CallLimit
 	})...)
 	if err != nil {
 		return nil, err
+	}
+	if refusal != nil {
+		return nil, errors.Join(refusal, db.Close())
 	}
 	connector, _ := sqldriver.ConnectorOf(db) // it is ours
 	h.open = append(slices.DeleteFunc(h.open, func(o opened) bool { return o.connector.Finished() }), opened{db, connector})

@@ -75,6 +75,9 @@ func New(c Config) (*Pool, error) {
 	if c.GuestMemory != 0 && c.GuestMemory < engine.MinMemory {
 		return nil, errors.New("pool: GuestMemory must be at least 16 MiB")
 	}
+	if err := checkEnvironment(); err != nil {
+		return nil, err
+	}
 	c.ActorsPerInstance, c.IdleDestroy = cmp.Or(c.ActorsPerInstance, 50), cmp.Or(c.IdleDestroy, 30*time.Second)
 	return &Pool{config: c, handles: map[string]*Handle{}}, nil
 }

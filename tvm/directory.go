@@ -32,6 +32,7 @@ type Directory struct {
 	cold       *spill.File
 	external   externalTier
 	codec      Codec
+	newPolicy  func() policy.Policy
 	count      counters
 	misses     misses
 	bases      bases
@@ -82,7 +83,7 @@ func New(c Config) (*Directory, error) {
 	d.blocks.budget, d.blocks.elsewhere, d.details.budget = &d.budget, policyBytes, &d.budget
 	d.frames.init(&d.budget, BlockSize, &d.partFrames)
 	d.partFrames.init(&d.budget, partSize, &d.frames)
-	d.hot.policy, d.cached.policy = c.Policy(), policy.LRU()
+	d.newPolicy, d.hot.policy, d.cached.policy = c.Policy, c.Policy(), policy.LRU()
 	d.warm.frames = &d.frames
 	d.external.store = c.External
 	d.startLending()
@@ -124,6 +125,17 @@ func (d *Directory) SetBudget(budget int64) error {
 func (d *Directory) trim() {
 	d.frames.trim()
 	d.partFrames.trim()
+}
+
+// Config returns the settings in force.
+func (d *Directory) Config() Config {
+	limit := d.cold.Limit()
+	if limit == 0 {
+		limit = NoSpill
+	} else if limit > math.MaxInt64-spill.Unit {
+		limit = 0
+	}
+	return Config{Budget: d.budget.limit.Load(), SpillDir: d.SpillDir(), SpillLimit: limit, External: d.external.store, Policy: d.newPolicy, Codec: d.codec}
 }
 
 // SpillDir returns the folder in which the spill file is, or would be made.

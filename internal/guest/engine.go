@@ -60,6 +60,9 @@ func New(name string, s engine.Settings) *Engine {
 // Name implements [engine.Engine].
 func (e *Engine) Name() string { return e.runtime.Name }
 
+// Memory returns the cap on each instance's linear memory.
+func (e *Engine) Memory() int64 { return e.config.Memory }
+
 // Attach implements [engine.Engine].
 func (e *Engine) Attach(c *engine.Conn) (engine.Machine, error) {
 	if !e.config.Shared {

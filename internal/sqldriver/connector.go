@@ -106,7 +106,7 @@ func (c *Connector) locate() (err error) {
 	case inPrivateRegion:
 		c.region, err = vfstvm.Create(c.dir)
 	case inNamedRegion:
-		c.region, err = vfstvm.New(c.dir).Database(config.name, config.flags&vfs.OPEN_CREATE != 0)
+		err = c.locateByName(config.flags&vfs.OPEN_CREATE != 0)
 	default:
 		c.location.Name = FileURI(config.name) + "?" + config.query
 		c.path, _ = filepath.Abs(config.name) // with none, it has no neighbours
