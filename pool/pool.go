@@ -3,7 +3,7 @@
 // Each actor, session or tenant acquires a [Handle] by its id, and opens databases
 // through it. Actors on one instance take turns under that instance's mutex, and
 // no lock is held above it. A call gives its turn up while it waits for a lock, a
-// sync, a store or a Go function, and every few hundred steps of a long query.
+// sync, a store, an archive, the tiers or a Go function, and every few hundred steps of a long query.
 //
 // Neighbours share the instance's memory and its fate. If it traps, each loses its
 // open transaction, never a commit, and its next call gets a new instance.

@@ -31,7 +31,10 @@ func (d *drained) take(s *Stmt, b *batch) bool {
 	if len(d.sizes) > 0 {
 		start := len(b.buffer)
 		b.buffer = append(b.buffer, make([]byte, d.sizes[0])...)
-		if _, b.err = d.region.ReadAtContext(s.conn.ctx, b.buffer[start:], d.at); b.err != nil {
+		s.conn.machine.Pause() // the region may wait for the external tier
+		_, b.err = d.region.ReadAtContext(s.conn.ctx, b.buffer[start:], d.at)
+		s.conn.machine.Resume()
+		if b.err != nil {
 			b.buffer = b.buffer[:start]
 		}
 		d.at, d.sizes = d.at+int64(d.sizes[0]), d.sizes[1:]
@@ -74,7 +77,10 @@ func (s *Stmt) drain(ctx context.Context) {
 	for d, b := s.drained, new(batch); d.last == nil && ctx.Err() == nil; b.buffer = b.buffer[:0] {
 		b.fetch(s, 1024)
 		if b.more && b.err == nil {
-			if _, err := d.region.WriteAtContext(ctx, b.buffer, d.end); err == nil {
+			s.conn.machine.Pause()
+			_, err := d.region.WriteAtContext(ctx, b.buffer, d.end)
+			s.conn.machine.Resume()
+			if err == nil {
 				d.sizes, d.end = append(d.sizes, len(b.buffer)), d.end+int64(len(b.buffer))
 				continue
 			}

@@ -37,7 +37,7 @@ type Machine interface {
 	// dead: nothing more commits, and the connection's files are let go by the end of Close.
 	Call(op Operation, db, a, b, c uint64) (int64, error)
 	View(address uint64, size int) []byte
-	// Pause and Resume lend the machine's turn to others during a callback.
+	// Pause and Resume lend the machine's turn to others, during a callback or between calls.
 	Pause()
 	Resume()
 	// LargestCache is the most that a page cache takes of the machine's memory, whatever it is asked.

@@ -33,6 +33,7 @@ type instance struct {
 	cache      *pcache.State
 	directory  *tvm.Directory // where the guest creates regions
 	machines   map[*machine]struct{}
+	unclosed   []func() // the files of connections that have ended, which unlock closes
 	idle       []*lane
 	busy       int // lanes in use
 	laneFree   sync.Cond
@@ -90,7 +91,15 @@ func (in *instance) lock() {
 	in.engine.waited.Add(int64(time.Since(start)))
 }
 
-func (in *instance) unlock() { in.mu.Unlock() }
+// unlock then closes the files that were abandoned under the mutex, since that may wait for a store.
+func (in *instance) unlock() {
+	unclosed := in.unclosed
+	in.unclosed = nil
+	in.mu.Unlock()
+	for _, finish := range unclosed {
+		finish()
+	}
+}
 
 func (in *instance) err() error {
 	if e := in.death.Load(); e != nil {
@@ -105,14 +114,20 @@ func (in *instance) fail(why *sqlerr.Error) {
 	in.death.CompareAndSwap(nil, why)
 	for m := range in.machines {
 		if m.lane == nil {
-			m.conn.Files.Abandon()
-			delete(in.machines, m)
+			in.detach(m)
 		}
 	}
 	if in.busy == 0 && in.memory.space != nil {
 		in.retire()
 		in.free()
 	}
+}
+
+// detach abandons a connection's files.
+func (in *instance) detach(m *machine) {
+	m.closeFiles = m.conn.Files.BeginAbandon()
+	in.unclosed = append(in.unclosed, m.closeFiles)
+	delete(in.machines, m)
 }
 
 // retire moves the counters out of the guest.

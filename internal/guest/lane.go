@@ -121,13 +121,15 @@ func (l *lane) pause() {
 	l.unlock()
 }
 
+// resume unwinds a call whose instance has died meanwhile. Between calls, the next one meets that error.
 func (l *lane) resume() {
 	l.lock()
 	l.paused = false
-	if err := l.err(); err != nil {
+	if err := l.err(); err == nil {
+		l.takeOver()
+	} else if l.depth > 0 {
 		panic(err)
 	}
-	l.takeOver()
 }
 
 // firstLine hides the stack traces that a runtime adds to an error.

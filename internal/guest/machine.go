@@ -14,6 +14,8 @@ type machine struct {
 	in   *instance
 	conn *engine.Conn
 	lane *lane // between Enter and Leave
+
+	closeFiles func() // once it is detached
 }
 
 func (in *instance) attach(c *engine.Conn) *machine {
@@ -103,12 +105,12 @@ func (m *machine) Shortage() error {
 func (m *machine) Close() {
 	in := m.in
 	in.lock()
-	defer in.unlock()
 	if _, attached := in.machines[m]; attached {
-		m.conn.Files.Abandon()
-		delete(in.machines, m)
+		in.detach(m)
 	}
 	if !in.engine.config.Shared {
 		in.fail(errClosed)
 	}
+	in.unlock()
+	m.closeFiles() // which the neighbour that trapped may still be doing
 }

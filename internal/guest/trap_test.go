@@ -5,14 +5,19 @@ import (
 	"database/sql/driver"
 	"fmt"
 	"os"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/archive"
+	"github.com/tvmsql/tvmsql/archive/store"
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/guest"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/internal/testenv"
 	. "github.com/tvmsql/tvmsql/internal/testenv/dbtest"
+	"github.com/tvmsql/tvmsql/tvm"
 )
 
 // overflow recurses once for each step of its path, and allocates nothing meanwhile.
@@ -65,4 +70,41 @@ func TestOverflowLeavesMappedFilesAlone(t *testing.T) {
 	if after, err := os.ReadFile(path + "-shm"); err != nil || len(before) == 0 || !bytes.Equal(before, after) {
 		t.Fatalf("the index has changed: %v", err)
 	}
+}
+
+// A transaction that a trap ends deletes what it had sent to its archive.
+func TestATrapWaitsForAnArchiveWithoutTheMutex(t *testing.T) {
+	instance := shared(t)
+	bystander := Open(t, ":memory:", instance)
+	Exec(t, bystander, "SELECT 1")
+	var trapping, asked atomic.Bool
+	a, err := archive.Open(t.Context(), testenv.Intercepted{Store: store.Folder(testenv.QuickDir(t)), Around: func(op, _ string, do func() error) error {
+		if op == "delete" && trapping.Swap(false) {
+			asked.Store(true)
+			done := make(chan error, 1)
+			go func() { done <- bystander.Ping() }()
+			select {
+			case err := <-done:
+				if err != nil {
+					t.Error(err)
+				}
+			case <-time.After(20 * time.Second):
+				t.Error("a neighbour cannot go on while the archive is waited for")
+			}
+		}
+		return do()
+	}}, archive.Config{})
+	testenv.Must(t, err)
+	loader := OpenIn(t, tvm.Config{Budget: tvm.MinBudget}, "shop?_cache_size=2", instance, tvmsql.WithArchive(a))
+	tx, err := loader.Begin()
+	testenv.Must(t, err)
+	Exec(t, tx, "CREATE TABLE t AS SELECT randomblob(4000) FROM generate_series(1, 2000)")
+
+	trapping.Store(true)
+	Fails(t, Open(t, ":memory:", instance), "SELECT "+overflow, tvmsql.ErrInternal, "stack overflowed")
+	WantError(t, tx.Commit(), tvmsql.ErrInternal)
+	if !asked.Load() {
+		t.Fatal("nothing was deleted")
+	}
+	Want(t, loader, "0", "SELECT count(*) FROM sqlite_schema")
 }

@@ -62,7 +62,7 @@ type Config struct {
 
 	EngineName string
 	Guest      engine.Settings
-	Engine     engine.Engine // wins over the two above
+	Engine     engine.Engine // one that other databases share; it wins over the two above
 	Confined   bool
 	CallLimit  time.Duration
 }

@@ -215,7 +215,7 @@ func (c *Connector) connect(ctx context.Context) (driver.Conn, error) {
 
 func (c *Connector) engineConfig() engine.Config {
 	config := engine.Config{
-		Config: files.Config{Directory: c.dir, Copies: c.config.Copies, Disk: c.config.Disk, Confined: c.config.Confined || c.config.Safe},
+		Config: files.Config{Directory: c.dir, Copies: c.config.Copies, Disk: c.config.Disk, Confined: c.config.Confined || c.config.Safe, Shared: c.config.Engine != nil},
 		Engine: c.engine, Database: c.location, Flags: c.config.flags,
 		Routines: withStatistics(c.routines, c.config.Guest.Memory), Limit: c.config.CallLimit,
 	}

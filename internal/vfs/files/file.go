@@ -26,6 +26,7 @@ type File struct {
 	main      bool
 	temporary bool
 	remote    bool
+	waits     bool // its calls let others use the engine
 	named     bool // it was opened through the tvm-mem VFS
 	level     vfs.LockLevel
 	flags     vfs.OpenFlag
@@ -39,10 +40,10 @@ type File struct {
 	source   uint64
 }
 
-func (f *File) begin() { f.router.pause(f.remote) }
+func (f *File) begin() { f.router.pause(f.waits) }
 
 func (f *File) end(err error, otherwise sqlerr.Code) sqlerr.Code {
-	f.router.resume(f.remote)
+	f.router.resume(f.waits)
 	code := f.router.Code(err, otherwise)
 	if primary := code.Primary(); f.disk == nil && (primary == sqlerr.Full || primary == sqlerr.IO && code != sqlerr.IOShortRead) {
 		f.router.troubled = true
@@ -133,7 +134,7 @@ func (f *File) Truncate(size int64) sqlerr.Code {
 
 // Sync is xSync.
 func (f *File) Sync(flags vfs.SyncFlag) sqlerr.Code {
-	slow := f.remote || f.disk != nil
+	slow := f.waits || f.disk != nil
 	f.router.pause(slow)
 	err := f.file.Sync(flags)
 	f.router.resume(slow)

@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/ncruces/go-sqlite3/vfs"
@@ -43,6 +44,7 @@ type Config struct {
 	Copies    Copies
 	Disk      vfsdisk.VFS
 	Confined  bool // SQL may open no database but temporary ones
+	Shared    bool // other connections wait for the engine while this one has it
 }
 
 // Caller is the connection on whose behalf the files work.
@@ -198,6 +200,8 @@ func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.O
 	if in, ok := file.(interface{ InRegion() *tvm.Region }); ok {
 		f.region = in.InRegion()
 	}
+	// Any call on a region may come to wait for an archive or the external tier, or for another user who does.
+	f.waits = f.remote || r.Shared && f.region != nil
 	f.again, _ = file.(relocker)
 	if waits, ok := file.(interface{ UseContext(func() context.Context) }); ok {
 		waits.UseContext(r.caller.Context)
@@ -228,12 +232,27 @@ func (r *Router) Refuse(why error) { r.refusal = why }
 
 // Abandon closes the files that SQLite has left open, as the end of a process would.
 func (r *Router) Abandon() {
+	finish := r.BeginAbandon()
+	finish()
+}
+
+// BeginAbandon closes the files on disk, which may be mapped into SQLite's memory. The rest may wait for a store, and are
+// left to finish, which any goroutine may call, any number of times. Errors are dropped, since there is no one left to tell.
+func (r *Router) BeginAbandon() (finish func()) {
+	var rest []vfs.File
 	for i, f := range r.open {
-		if f != nil {
-			_ = f.file.Close() // there is no one left to tell
-			r.open[i] = nil
+		if f != nil && f.disk != nil {
+			_ = f.file.Close()
+		} else if f != nil {
+			rest = append(rest, f.file)
 		}
+		r.open[i] = nil
 	}
+	return sync.OnceFunc(func() {
+		for _, file := range rest {
+			_ = file.Close()
+		}
+	})
 }
 
 func (r *Router) pause(slow bool) {
