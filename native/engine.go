@@ -116,6 +116,11 @@ func (*machine) Pause()       {}
 func (*machine) Resume()      {}
 func (m *machine) Err() error { return m.err }
 
+func (m *machine) Halt() bool {
+	C.tvm_halt(m.port)
+	return true
+}
+
 func (*machine) LargestCache() int64 { return math.MaxInt64 >> 8 }
 func (*machine) Trim()               { C.tvm_trim() }
 

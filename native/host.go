@@ -89,6 +89,8 @@ func (m *machine) onConn(request C.int, a, b, c, d, e uint64) C.int {
 		conn.RolledBack()
 	case C.HOST_AUTHORIZE:
 		return C.int(conn.Authorize(int(a), cString(b), cString(c), cString(d), cString(e)))
+	case C.HOST_ADMIT:
+		return truth(conn.Admit(cString(a), int64(b)))
 	case C.HOST_COMPARE:
 		return C.int(conn.Compare(uint32(a), view(b, int(c)), view(d, int(e))))
 	case C.HOST_TABLE:

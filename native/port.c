@@ -30,9 +30,10 @@ void *sqlite3_aggregate_context(sqlite3_context *context, int size);
 void sqlite3_progress_handler(sqlite3 *db, int steps, int (*handler)(void *), void *data);
 int sqlite3_busy_handler(sqlite3 *db, int (*handler)(void *, int), void *data);
 int sqlite3_busy_timeout(sqlite3 *db, int milliseconds);
-int sqlite3_limit(sqlite3 *db, int limit, int value);
+void sqlite3_interrupt(sqlite3 *db);
 
 enum {
+  SQLITE_LIMIT_LENGTH = 0,
   SQLITE_LIMIT_WORKER_THREADS = 11,
   SQLITE_OPEN_PRIVATECACHE = 0x40000,
   PROGRESS_STEPS = 8192,  // only to cancel: Go's scheduler does not wait for C
@@ -122,10 +123,21 @@ static int authorize(void *port, int action, const char *first, const char *seco
 }
 
 void port_hook(sqlite3 *db, int hooks) {
+  tvm_port->hooked = db;
   sqlite3_update_hook(db, hooks & CHANGE_HOOK ? changed : NULL, tvm_port);
   sqlite3_commit_hook(db, hooks & COMMIT_HOOKS ? committing : NULL, tvm_port);
   sqlite3_rollback_hook(db, hooks & COMMIT_HOOKS ? rolled_back : NULL, tvm_port);
   sqlite3_set_authorizer(db, hooks & AUTHORIZER ? authorize : NULL, tvm_port);
+  if (hooks & SAFE_PROGRESS) sqlite3_progress_handler(db, SAFE_PROGRESS_STEPS, progress, tvm_port);
+}
+
+bool port_admit(const char *function, i64 work) {
+  return ASK(tvm_port, HOST_ADMIT, ADDRESS(function), work) == 1;
+}
+
+void tvm_halt(struct port *port) {
+  sqlite3_interrupt(port->hooked);
+  sqlite3_limit(port->hooked, SQLITE_LIMIT_LENGTH, 1);
 }
 
 static int compare(void *id, int a_size, const void *a, int b_size, const void *b) {

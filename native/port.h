@@ -15,8 +15,9 @@ struct snapshot {
 
 struct port {
   struct frame frame;
-  void *machine;  // in Go, and pinned
-  sqlite3 *db;    // whose statement is being compiled or run
+  void *machine;    // in Go, and pinned
+  sqlite3 *db;      // whose statement is being compiled or run
+  sqlite3 *hooked;  // the connection itself, once it has hooks
   struct snapshot snapshot;
   struct file *reading;  // the file that the snapshot is of, if one is
   bool offered;          // the snapshot is of the released file, and SQLite may take its lock
@@ -41,6 +42,7 @@ enum request {
   HOST_COMMIT,
   HOST_ROLLBACK,
   HOST_AUTHORIZE,
+  HOST_ADMIT,
   VFS_FULL_PATHNAME,
   VFS_ACCESS,
   VFS_DELETE,
@@ -74,6 +76,10 @@ struct opened {
 struct port *tvm_new_port(void);
 i64 tvm_enter(uintptr_t port, int operation, i64 db, i64 a, i64 b, i64 c);
 int tvm_register_vfs(void);
+
+// tvm_halt is for another thread. Native code cannot be made to trap, so it makes SQLite fail at
+// its next loop, or at the next value of any length that it reads or makes.
+void tvm_halt(struct port *port);
 
 // tvm_trim gives the system what the C library has to spare, where that library has a way to.
 void tvm_trim(void);

@@ -130,6 +130,7 @@ func instantiateEnv(ctx context.Context, r wazero.Runtime, stock wazero.Compiled
 	nothingToAdd := bind(func(*imports, int32) int32 { return 0 })
 	_, err := r.NewHostModuleBuilder("tvmsql").
 		NewFunctionBuilder().WithGoFunction(bind((*imports).Xtable).call, i32, i32[:1]).Export("table").
+		NewFunctionBuilder().WithGoFunction(bind((*imports).Xadmit).call, []api.ValueType{api.ValueTypeI32, api.ValueTypeI64}, i32[:1]).Export("admit").
 		NewFunctionBuilder().WithGoFunction(nothingToAdd.call, i32[:1], i32[:1]).Export("extend").
 		Instantiate(ctx)
 	return err

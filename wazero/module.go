@@ -3,6 +3,8 @@ package wazero
 import (
 	"context"
 	"errors"
+	"math"
+	"sync"
 
 	"github.com/tetratelabs/wazero"
 	"github.com/tetratelabs/wazero/api"
@@ -23,6 +25,7 @@ type module struct {
 
 	stock, side              api.Module
 	stackPointer, stackLimit api.MutableGlobal
+	limiting                 sync.Mutex // for writes of stackLimit
 }
 
 func link(imports *guest.Imports, memory *guest.Memory) (guest.Module, error) {
@@ -109,8 +112,17 @@ func (m *module) NewCaller(uint32) (guest.Caller, error) {
 func (m *module) SetStack(pointer, limit uint32) (was uint32) {
 	was = uint32(m.stackPointer.Get())
 	m.stackPointer.Set(uint64(pointer))
-	m.stackLimit.Set(uint64(limit))
+	m.setLimit(limit)
 	return was
+}
+
+// Halt takes effect when a function next takes room on the stack.
+func (m *module) Halt() { m.setLimit(math.MaxUint32) }
+
+func (m *module) setLimit(limit uint32) {
+	m.limiting.Lock()
+	defer m.limiting.Unlock()
+	m.stackLimit.Set(uint64(limit))
 }
 
 func (m *module) SetDirectory(dir *tvm.Directory) { m.program.regions.SetDirectory(m.side, dir) }

@@ -10,8 +10,16 @@ import (
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 )
 
-// reason returns why the current call should end early, or nil.
+// reason returns why the current call should end early, or nil. Its caller passes that on to SQLite.
 func (c *Conn) reason() error {
+	why := c.cancellation()
+	if why != nil {
+		c.watchdog.disarm()
+	}
+	return why
+}
+
+func (c *Conn) cancellation() error {
 	if c.limit > 0 && time.Now().After(c.deadline) {
 		return fmt.Errorf("the call passed its time limit of %v: %w", c.limit, context.DeadlineExceeded)
 	}

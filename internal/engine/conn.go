@@ -26,7 +26,6 @@ type Config struct {
 	Flags    vfs.OpenFlag  // read-only, read-write or create
 	Routines []Routine     // functions and collations in Go
 	Limit    time.Duration // on each call into SQLite; 0 for none
-	MaxHeld  int           // bytes of a result that is held whole; 0 for any
 }
 
 // Conn is a connection. It is not safe for concurrent use.
@@ -49,7 +48,6 @@ type Conn struct {
 	scans         map[uint64]*scan // by cursor
 	blobs         map[*Blob]struct{}
 	hooks         *hooks
-	maxHeld       int
 	broken        error
 	closed        atomic.Pointer[sqlerr.Error]
 	turns         sync.Mutex // held through each turn, for Close to wait on
@@ -63,6 +61,7 @@ type Conn struct {
 	inTransaction                bool
 	changes, totalChanges, rowID int64
 
+	safety
 	call
 }
 
@@ -73,6 +72,7 @@ type call struct {
 	frame     *Frame
 	address   uint64 // of frame
 	running   *Stmt
+	watchdog  *watchdog
 	stopped   error // why a callback stopped SQLite
 	failure   error // of a Go function
 	busySince time.Time
@@ -83,7 +83,7 @@ type call struct {
 
 // Open opens a connection.
 func Open(ctx context.Context, config Config) (*Conn, error) {
-	c := &Conn{limit: config.Limit, maxHeld: config.MaxHeld, routines: config.Routines, statements: map[*Stmt]struct{}{}, aggregates: map[uint32]Aggregator{}}
+	c := &Conn{limit: config.Limit, routines: config.Routines, statements: map[*Stmt]struct{}{}, aggregates: map[uint32]Aggregator{}}
 	c.alone = !slices.ContainsFunc(c.routines, func(r Routine) bool { return r.Rows == nil && !r.Ours })
 	c.Files = files.New(config.Config, (*caller)(c))
 	var err error
@@ -185,9 +185,10 @@ func (c *Conn) InTransaction() bool {
 
 // Settings of sqlite3_db_config.
 const (
-	Defensive = 1010
-	DQSInDML  = 1013
-	DQSInDDL  = 1014
+	Defensive     = 1010
+	DQSInDML      = 1013
+	DQSInDDL      = 1014
+	TrustedSchema = 1017
 )
 
 // Configure turns one of those on or off.
@@ -255,7 +256,8 @@ func (c *Conn) enterMachine(ctx context.Context) (err error) {
 		c.broken = err
 		return err
 	}
-	c.ctx = ctx
+	c.ctx, c.watchdog = ctx, c.watch(ctx)
+	c.frame.maxRow = safeRow * int64(truth(c.safe))
 	if c.limit > 0 {
 		c.deadline = time.Now().Add(c.limit)
 	}
@@ -264,7 +266,8 @@ func (c *Conn) enterMachine(ctx context.Context) (err error) {
 }
 
 func (c *Conn) leaveMachine() {
-	c.ctx, c.frame, c.running, c.stopped, c.failure = nil, nil, nil, nil, nil
+	c.watchdog.disarm()
+	c.ctx, c.frame, c.running, c.stopped, c.failure, c.watchdog = nil, nil, nil, nil, nil, nil
 	c.machine.Leave()
 }
 
@@ -274,7 +277,7 @@ func (c *Conn) invoke(op Operation, a, b, x uint64) int64 { return c.invokeOn(c.
 func (c *Conn) invokeOn(db uint64, op Operation, a, b, x uint64) int64 {
 	result, err := c.machine.Call(op, db, a, b, x)
 	if err != nil {
-		c.broken = err
+		c.broken = cmp.Or(c.watchdog.err(), err)
 		return 0
 	}
 	return result
@@ -313,6 +316,9 @@ func (c *Conn) perform(db uint64, op Operation, a, b, x uint64) (more bool, err 
 }
 
 func (c *Conn) errorFor(code sqlerr.Code) error {
+	if err := c.watchdog.err(); err != nil {
+		return err
+	}
 	e := sqlerr.New(code, c.Files.Cause(code))
 	stopped := c.stopped
 	if err := c.ctx.Err(); stopped == nil && err != nil && errors.Is(e.Cause, err) { // a file gave up its wait
@@ -331,6 +337,10 @@ func (c *Conn) errorFor(code sqlerr.Code) error {
 		e.Cause = c.failure
 	case e.Code == sqlerr.NoMem && e.Cause == nil:
 		e.Cause = c.machine.Shortage()
+	}
+	if c.safe {
+		c.tainted = c.tainted || e.Code == sqlerr.NoMem
+		c.explainLimit(e)
 	}
 	return e
 }

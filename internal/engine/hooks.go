@@ -53,8 +53,13 @@ func (c *Conn) Hook(ctx context.Context, h Hooks) error {
 	}
 	defer c.leave()
 	c.hooks = &hooks{Hooks: h}
-	ends := h.Changes != nil || h.Commit != nil || h.Rollback != nil
-	c.invoke(opHook, truth(h.Changes != nil)|truth(ends)<<1|truth(h.Authorize != nil || h.Safe)<<2, 0, 0)
+	if h.Safe {
+		if err := c.makeSafe(); err != nil {
+			return err
+		}
+	}
+	ends := h.Changes != nil || h.Commit != nil || h.Rollback != nil || h.Safe
+	c.invoke(opHook, truth(h.Changes != nil)|truth(ends)<<1|truth(h.Authorize != nil || h.Safe)<<2|truth(h.Safe)<<3, 0, 0)
 	return c.broken
 }
 
@@ -95,7 +100,8 @@ func (c *Conn) tellChanges() {
 func (c *Conn) Committing() (refuse bool) {
 	h := c.hooks
 	c.tellChanges()
-	err := h.spoiled
+	c.watchdog.disarm()
+	err := cmp.Or(c.watchdog.err(), h.spoiled)
 	if err == nil && h.Commit != nil {
 		if err = c.guard(h.Commit); err != nil {
 			err = fmt.Errorf("the commit hook: %w", err)
@@ -138,7 +144,7 @@ func (c *Conn) Authorize(action int, first, second, schema, within []byte) int {
 	access := Access{action, string(first), string(second), string(schema), string(within)}
 	var err error
 	if h.Safe {
-		err = checkSafe(access, second != nil, c.running != nil)
+		err = c.checkSafe(access, second != nil)
 	}
 	if err == nil && h.Authorize != nil {
 		err = c.guard(func() error { return h.Authorize(access) })

@@ -40,6 +40,9 @@ type Machine interface {
 	// Pause and Resume lend the machine's turn to others, during a callback or between calls.
 	Pause()
 	Resume()
+	// Halt is for another goroutine, and a connection that has hooks. It makes the call in progress fail as soon as the
+	// engine can, and leaves the machine fit only to be closed. It declines if other connections share the machine.
+	Halt() bool
 	// LargestCache is the most that a page cache takes of the machine's memory, whatever it is asked.
 	LargestCache() int64
 	// Trim gives the system the memory that SQLite has freed.
@@ -56,6 +59,7 @@ type Frame struct {
 	rows, used, inlined, prepares            int64
 	changes, totalChanges, rowID, autocommit int64
 	message, messageSize, offset             int64
+	maxRow                                   int64
 	results                                  [4]uint64
 	values                                   [32768]byte
 	arguments                                [1000 * 13]byte
@@ -93,4 +97,6 @@ const (
 	opBlobRead
 	opBlobWrite
 	opBlobClose
+	opLimit
+	opGuard
 )

@@ -55,6 +55,12 @@ func (r *Routine) start() Aggregator {
 	return r.Aggregate()
 }
 
+// Flags of a function: https://sqlite.org/c3ref/c_deterministic.html
+const (
+	flagDeterministic = 0x800
+	flagInnocuous     = 0x200000 // a view may call it, even where the schema is not trusted
+)
+
 // define gives SQLite the routines. Their ids count from 1.
 func (c *Conn) define(ctx context.Context) error {
 	if err := c.enter(ctx); err != nil {
@@ -67,7 +73,10 @@ func (c *Conn) define(ctx context.Context) error {
 		}
 		var flags uint64
 		if r.Deterministic {
-			flags = 0x800
+			flags |= flagDeterministic
+		}
+		if r.Ours {
+			flags |= flagInnocuous
 		}
 		if err := c.withText(c.db, r.Name, opDefine, r.kind()<<32|uint64(i+1), uint64(r.Arity)<<32|flags); err != nil {
 			return fmt.Errorf("defining %q: %w", r.Name, err)
@@ -92,9 +101,12 @@ func catching(fn func() error) (err error) {
 	return fn()
 }
 
-// arguments returns a function's values, or nil if SQLite has no memory for them.
+// arguments returns a function's values, or nil if SQLite has no memory for them or safe mode refuses them.
 func (c *Conn) arguments(values uint64, count int) []driver.Value {
 	size := c.invoke(opArguments, values, uint64(count), 0)
+	if size == -int64(sqlerr.TooBig) {
+		c.stopped = errLongArguments
+	}
 	if size < 0 {
 		return nil
 	}

@@ -5,8 +5,6 @@ import (
 	"database/sql/driver"
 	"io"
 	"time"
-
-	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 )
 
 const (
@@ -53,11 +51,14 @@ func (s *Stmt) Query(ctx context.Context, parameters []byte, whole bool) (*Rows,
 	c.spare = nil
 	if r.more, r.err = s.start(opQuery, parameters, 1); r.err == nil {
 		r.collect(c)
-		r.err = s.describe()
+		if err := s.describe(); err != nil {
+			r.refuseRest(err)
+		}
 	}
 	for r.more && r.err == nil && (whole || !s.readOnly && len(r.buffer) < returningBuffer) {
-		if r.fetch(s, -1); c.maxHeld > 0 && len(r.buffer) > c.maxHeld {
-			r.err = sqlerr.Newf(sqlerr.TooBig, "rows that more statements follow are held in memory, and the limit on that is %d MiB", c.maxHeld>>20)
+		r.fetch(s, -1)
+		if c.safe && r.more && len(r.buffer) > safeHeld {
+			r.refuseRest(errLongResult)
 		}
 	}
 	c.leave()

@@ -30,8 +30,8 @@ type Stmt struct {
 
 // Prepare compiles exactly one statement, which has that many parameters.
 func (c *Conn) Prepare(ctx context.Context, sql string, parameters int) (*Stmt, error) {
-	if len(sql) > maxLength {
-		return nil, sqlerr.Newf(sqlerr.TooBig, "a statement of %d bytes is longer than SQLite's limit of %d", len(sql), maxLength)
+	if err := c.checkStatement(sql); err != nil {
+		return nil, err
 	}
 	if err := c.enter(ctx); err != nil {
 		return nil, err
@@ -138,11 +138,16 @@ func (s *Stmt) describe() error {
 		return nil
 	}
 	var columns []Column
+	var size uint64
 	for i, n := int64(0), int64(1); i < n; i++ {
 		if n = c.invoke(opColumn, s.handle, uint64(i), 0); c.broken != nil {
 			return c.broken
 		}
 		r := &c.frame.results
+		size += r[1] + r[3]
+		if c.safe && size > safeNames {
+			return errLongNames
+		}
 		columns = append(columns, Column{c.text(r[0], r[1]), c.text(r[2], r[3])})
 	}
 	s.columns, s.prepares = columns, c.frame.prepares

@@ -110,6 +110,10 @@ func (h *Imports) Xgo_authorizer(_, action, first, second, schema, within int32)
 	return int32(h.conn().Authorize(int(action), h.cString(first), h.cString(second), h.cString(schema), h.cString(within)))
 }
 
+func (h *Imports) Xadmit(function int32, work int64) int32 {
+	return truth(h.conn().Admit(h.cString(function), work))
+}
+
 func (h *Imports) groupState(at int32) []byte {
 	if at == 0 {
 		return nil

@@ -77,6 +77,15 @@ func (m *machine) Pause()     { m.lane.pause() }
 func (m *machine) Resume()    { m.lane.resume() }
 func (m *machine) Err() error { return m.in.err() }
 
+func (m *machine) Halt() bool {
+	in := m.in
+	if in.engine.config.Shared {
+		return false
+	}
+	in.module.Halt()
+	return true
+}
+
 func (m *machine) LargestCache() int64 {
 	if m.in.engine.config.StockCache {
 		return MaxMemory

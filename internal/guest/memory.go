@@ -2,6 +2,7 @@ package guest
 
 import (
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"unsafe"
 
@@ -27,6 +28,11 @@ type Memory struct {
 	frozen  bool
 	refusal error // why the system last refused to let it grow
 	meter   *meter
+
+	// Translated code checks each access against visible, which is bytes until the memory is hidden.
+	mu      sync.Mutex // for writes of these two
+	visible []byte
+	hidden  bool
 }
 
 // reserve settles for less than limit where address space is short.
@@ -47,7 +53,26 @@ func noRoom(refusal error) error {
 }
 
 // Slice returns the bytes, which change as the memory grows.
-func (m *Memory) Slice() *[]byte { return &m.bytes }
+func (m *Memory) Slice() *[]byte { return &m.visible }
+
+// Hide empties the slice, so that code which reads it anew traps at its next access. The host's own view stays.
+// It is for another goroutine, and races with that code by design: only the length changes, and either one is safe.
+//
+//go:norace
+func (m *Memory) Hide() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.hidden, m.visible = true, m.visible[:0]
+}
+
+func (m *Memory) setBytes(bytes []byte) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.bytes = bytes
+	if !m.hidden {
+		m.visible = bytes
+	}
+}
 
 // Grow is wasm's memory.grow.
 func (m *Memory) Grow(pages, _ int64) (had int64) {
@@ -74,7 +99,7 @@ func (m *Memory) Reallocate(size uint64) []byte {
 		offheap.HugePages(all[max(had, hugeFrom):], true)
 	}
 	m.meter.add(int64(size) - int64(len(m.bytes)))
-	m.bytes = m.space.Bytes()[:size:size]
+	m.setBytes(m.space.Bytes()[:size:size])
 	return m.bytes
 }
 
@@ -84,7 +109,8 @@ func (*Memory) Free() {}
 func (m *Memory) unmap() {
 	m.meter.add(-int64(len(m.bytes)))
 	m.space.Free()
-	m.bytes, m.space = nil, nil
+	m.setBytes(nil)
+	m.space = nil
 }
 
 // overlay returns the T that the guest keeps at an address.

@@ -14,7 +14,7 @@ type Runtime struct {
 	Preemptible bool
 }
 
-// Module is SQLite and our side module, linked. Its methods are called under the instance's mutex.
+// Module is SQLite and our side module, linked. Its methods, but for Halt, are called under the instance's mutex.
 type Module interface {
 	// Install, Reserve and Release call the functions of port/port.c.
 	Install(ourHeap, ourCache, shared, steps uint32) (states uint32, err error)
@@ -25,6 +25,8 @@ type Module interface {
 	NewCaller(limit uint32) (Caller, error)
 	// SetStack moves the guest to another stack, and returns where it was on the last. A limit of 0 is none.
 	SetStack(pointer, limit uint32) (was uint32)
+	// Halt makes the call in progress trap soon. It is called from another goroutine.
+	Halt()
 	// SetDirectory chooses where the guest creates regions.
 	SetDirectory(*tvm.Directory)
 	// Close destroys those regions, and the module.

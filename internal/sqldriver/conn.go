@@ -35,7 +35,7 @@ var _ interface {
 } = (*Conn)(nil)
 
 func newConn(connector *Connector, e *engine.Conn) *Conn {
-	c := &Conn{connector: connector, engine: e, cache: planCache{plans: map[string]*plan{}, size: connector.config.cachedPlans}}
+	c := &Conn{connector: connector, engine: e, cache: planCache{plans: map[string]*plan{}, size: connector.config.cachedPlans, safe: connector.config.Safe}}
 	if connector.config.Hooks.Authorize != nil { // which is asked only as a statement is compiled
 		c.cache.size = 0
 	}
@@ -72,8 +72,10 @@ func (c *Conn) Close() error {
 	return nil
 }
 
-// IsValid keeps a blob that was left open, with its lock, out of the pool.
-func (c *Conn) IsValid() bool { return c.engine.Err() == nil && !c.engine.HasBlobs() }
+// IsValid keeps out of the pool a blob that was left open, with its lock, and whatever SQL that is not trusted has left behind.
+func (c *Conn) IsValid() bool {
+	return c.engine.Err() == nil && !c.engine.HasBlobs() && !c.engine.Tainted()
+}
 
 // ResetSession keeps pragmas, temporary tables and attachments, as other drivers do.
 func (c *Conn) ResetSession(context.Context) error { return c.usable() }
@@ -167,6 +169,9 @@ func (c *Conn) query(ctx context.Context, p *plan, args []driver.NamedValue) (dr
 func (c *Conn) each(ctx context.Context, p *plan, args []driver.NamedValue, run func(s *engine.Stmt, last bool) (keep bool, err error)) error {
 	if err := c.usable(); err != nil {
 		return err
+	}
+	if p.refusal != nil {
+		return p.refusal
 	}
 	order, err := p.match(args)
 	wasIdle := !c.engine.InTransaction()

@@ -214,15 +214,11 @@ func (c *Connector) connect(ctx context.Context) (driver.Conn, error) {
 }
 
 func (c *Connector) engineConfig() engine.Config {
-	config := engine.Config{
+	return engine.Config{
 		Config: files.Config{Directory: c.dir, Copies: c.config.Copies, Disk: c.config.Disk, Confined: c.config.Confined || c.config.Safe, Shared: c.config.Engine != nil},
 		Engine: c.engine, Database: c.location, Flags: c.config.flags,
 		Routines: withStatistics(c.routines, c.config.Guest.Memory), Limit: c.config.CallLimit,
 	}
-	if c.config.Safe {
-		config.MaxHeld = 64 << 20
-	}
-	return config
 }
 
 func (c *Connector) open(ctx context.Context, config engine.Config) (*engine.Conn, error) {

@@ -3,7 +3,6 @@ package sqldriver
 import (
 	"context"
 	"errors"
-	"slices"
 	"strings"
 
 	"github.com/tvmsql/tvmsql/internal/engine"
@@ -15,6 +14,7 @@ import (
 // several, each may depend on what those before it did.
 type plan struct {
 	parts   []sqltext.Statement
+	refusal error // why it has no parts
 	stmt    *engine.Stmt
 	columns *columns // of its last rows
 	// order is which argument each parameter takes when there are just so many, none with a name.
@@ -26,8 +26,22 @@ type plan struct {
 	lastUse  uint64
 }
 
-func newPlan(sql string) *plan {
-	return &plan{parts: slices.Collect(sqltext.Split(sql)), arguments: -1}
+// safeStatements is the most that one text may have in safe mode.
+const safeStatements = 10_000
+
+var errLongScript = sqlerr.Newf(sqlerr.TooBig, "in safe mode a text has at most %d statements and %d parameters", safeStatements, engine.SafeParameters)
+
+// newPlan bounds its own size in safe mode, since a few bytes of SQL such as ?32766 make many parameters.
+func newPlan(sql string, safe bool) *plan {
+	p, parameters := &plan{arguments: -1}, 0
+	for part := range sqltext.Split(sql) {
+		p.parts = append(p.parts, part)
+		parameters += len(part.Parameters)
+		if safe && (len(p.parts) > safeStatements || parameters > engine.SafeParameters) {
+			return &plan{refusal: errLongScript}
+		}
+	}
+	return p
 }
 
 // reusable leaves out PRAGMA and EXPLAIN, which do their work as they are compiled.
@@ -55,7 +69,7 @@ func (p *plan) compile(ctx context.Context, c *engine.Conn, part *sqltext.Statem
 // take marks the plan busy, or returns a stand-in if it is busy already.
 func (p *plan) take() *plan {
 	if p.busy {
-		p = &plan{parts: p.parts, arguments: -1, orphaned: true}
+		p = &plan{parts: p.parts, refusal: p.refusal, arguments: -1, orphaned: true}
 	}
 	p.busy = true
 	return p
@@ -83,6 +97,7 @@ const (
 type planCache struct {
 	plans map[string]*plan
 	size  int
+	safe  bool
 	clock uint64
 }
 
@@ -91,7 +106,7 @@ func (c *planCache) take(sql string) *plan {
 	p := c.plans[sql]
 	if p == nil {
 		if len(sql) > maxCachedText || c.size == 0 {
-			p = newPlan(sql)
+			p = newPlan(sql, c.safe)
 			p.orphaned = true
 			return p.take()
 		}
@@ -99,7 +114,7 @@ func (c *planCache) take(sql string) *plan {
 			c.evict()
 		}
 		sql = strings.Clone(sql) // it may be a slice of a long script
-		p = newPlan(sql)
+		p = newPlan(sql, c.safe)
 		c.plans[sql] = p
 	}
 	c.clock++

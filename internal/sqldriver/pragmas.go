@@ -21,6 +21,11 @@ func (c *Connector) configure(ctx context.Context, e *engine.Conn) error {
 			return err
 		}
 	}
+	if c.config.Safe {
+		if err := e.Configure(ctx, engine.TrustedSchema, false); err != nil {
+			return err
+		}
+	}
 	if c.config.noDQS {
 		if err := cmp.Or(e.Configure(ctx, engine.DQSInDML, false), e.Configure(ctx, engine.DQSInDDL, false)); err != nil {
 			return err

@@ -25,7 +25,10 @@ func (c *Conn) PrepareContext(ctx context.Context, sql string) (driver.Stmt, err
 	if err := c.usable(); err != nil {
 		return nil, err
 	}
-	p := newPlan(sql)
+	p := newPlan(sql, c.cache.safe)
+	if p.refusal != nil {
+		return nil, p.refusal
+	}
 	if p.reusable() {
 		if _, err := p.compile(ctx, c.engine, &p.parts[0]); err != nil {
 			return nil, err

@@ -1,5 +1,6 @@
 // The operations of calls.h. Each returns one of SQLite's result codes, unless it says otherwise.
 #include "calls.h"
+#include "guards.h"
 #include "rows.h"
 #include "settings.h"
 
@@ -89,12 +90,15 @@ static int query(struct frame *f, sqlite3_stmt *stmt, const uint8_t *in, i64 row
   return code == SQLITE_ROW ? code : finish(stmt, code);
 }
 
-// arguments returns the bytes it put in the frame's arguments, or -1 for want of memory.
+// arguments returns the bytes it put in the frame's arguments, or minus a result code.
 static i64 arguments(struct frame *f, sqlite3_value **values, int count) {
   uint8_t *out = f->arguments;
   bool referred;
+  i64 size = 0;
+  for (int i = 0; i < count && f->max_row > 0; i++) size += size_of(values[i]);
+  if (size > f->max_row) return -SQLITE_TOOBIG;
   for (int i = 0; i < count && out; i++) out = put_value(out, out, values[i], &referred);
-  return out ? out - f->arguments : -1;
+  return out ? out - f->arguments : -SQLITE_NOMEM;
 }
 
 void tvm_result(sqlite3_context *context, int type, i64 bits, i64 size) {
@@ -196,6 +200,11 @@ i64 tvm_call(struct frame *f, int operation, i64 connection, i64 a, i64 b, i64 c
       return report(f, db, sqlite3_blob_write(object, f->values, b, c));
     case OP_BLOB_CLOSE:
       return report(f, db, sqlite3_blob_close(object));
+    case OP_LIMIT:
+      sqlite3_limit(db, a, b);
+      return SQLITE_OK;
+    case OP_GUARD:
+      return report(f, db, guard_function(db, object, b));
   }
   return SQLITE_ERROR;
 }

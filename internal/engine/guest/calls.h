@@ -20,6 +20,7 @@ struct frame {
   i64 prepares;  // times the statement was compiled again
   i64 changes, total_changes, rowid, autocommit;
   i64 message, message_size, offset;  // of an error
+  i64 max_row;                        // bytes of a row, or of arguments; 0 for any
   i64 results[4];
   uint8_t values[VALUES_SIZE];                  // parameters in, then rows out
   uint8_t arguments[MAX_ARGUMENTS * MAX_HEAD];  // of a Go function, which runs while rows collect
@@ -51,7 +52,12 @@ enum operation {
   OP_BLOB_READ,
   OP_BLOB_WRITE,
   OP_BLOB_CLOSE,
+  OP_LIMIT,
+  OP_GUARD,
 };
+
+// How guards.h works out what a call of a function may cost.
+enum guard { GUARD_REFUSED, GUARD_SEARCH, GUARD_PATCH, GUARD_REGEXP };
 
 i64 tvm_call(struct frame *frame, int operation, i64 db, i64 a, i64 b, i64 c);
 
@@ -71,8 +77,11 @@ extern const struct sqlite3_module tvm_table_module;
 // Each engine supplies the rest. The bytes given to port_result came from sqlite3_malloc64, and
 // become SQLite's. Those given to port_bind must be copied, unless they last until the run ends.
 enum routine { SCALAR, AGGREGATE, COLLATION, TABLE, WINDOW };
-enum hook { CHANGE_HOOK = 1, COMMIT_HOOKS = 2, AUTHORIZER = 4 };
+enum hook { CHANGE_HOOK = 1, COMMIT_HOOKS = 2, AUTHORIZER = 4, SAFE_PROGRESS = 8 };
+enum { SAFE_PROGRESS_STEPS = 64 };  // few, since each may work through a long value
 void port_hook(sqlite3 *db, int hooks);
+// port_admit asks whether a function may make that many comparisons. For -1 it never may.
+bool port_admit(const char *function, i64 work);
 int port_open(const char *path, sqlite3 **db, int flags);
 int port_define(sqlite3 *db, enum routine kind, const char *name, int arity, int flags, int id);
 int port_bind(sqlite3_stmt *stmt, int index, int type, const void *bytes, uint32_t size,

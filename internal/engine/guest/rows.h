@@ -66,6 +66,17 @@ static inline int bind_row(sqlite3_stmt *stmt, int count, const uint8_t **in, bo
   return code;
 }
 
+// size_of returns the bytes of text or of a blob, and does not produce them.
+static inline i64 size_of(sqlite3_value *value) {
+  int type = sqlite3_value_type(value);
+  return type == SQLITE_TEXT || type == SQLITE_BLOB ? sqlite3_value_bytes(value) : 0;
+}
+
+static inline bool row_is_longer(sqlite3_stmt *stmt, int columns, i64 limit) {
+  for (int i = 0; i < columns && limit >= 0; i++) limit -= size_of(sqlite3_column_value(stmt, i));
+  return limit < 0;
+}
+
 // fetch_rows steps until it has the rows wanted or the frame is full. A row that holds a
 // reference is the last, since the next step would move its bytes.
 static inline int fetch_rows(struct frame *f, sqlite3_stmt *stmt, i64 wanted) {
@@ -74,6 +85,7 @@ static inline int fetch_rows(struct frame *f, sqlite3_stmt *stmt, i64 wanted) {
   bool referred = false;
   while ((code = sqlite3_step(stmt)) == SQLITE_ROW) {
     if (columns == 0) columns = sqlite3_column_count(stmt);
+    if (f->max_row > 0 && row_is_longer(stmt, columns, f->max_row)) return SQLITE_TOOBIG;
     for (int i = 0; i < columns; i++) {
       const uint8_t *limit = end - (columns - 1 - i) * MAX_HEAD;
       out = put_value(out, limit, sqlite3_column_value(stmt, i), &referred);

@@ -19,6 +19,7 @@ enum {
   SQLITE_OK = 0,
   SQLITE_ERROR = 1,
   SQLITE_NOMEM = 7,
+  SQLITE_TOOBIG = 18,
   SQLITE_CONSTRAINT = 19,
   SQLITE_ROW = 100,
   SQLITE_DONE = 101,
@@ -34,6 +35,7 @@ void sqlite3_free(void *p);
 int sqlite3_open_v2(const char *path, sqlite3 **db, int flags, const char *vfs);
 int sqlite3_close_v2(sqlite3 *db);
 int sqlite3_db_config(sqlite3 *db, int option, ...);
+int sqlite3_limit(sqlite3 *db, int limit, int value);
 const char *sqlite3_db_filename(sqlite3 *db, const char *schema);
 const char *sqlite3_db_name(sqlite3 *db, int number);
 int sqlite3_get_autocommit(sqlite3 *db);

@@ -27,6 +27,7 @@ void sqlite3_result_blob_go(sqlite3_context *context, void *bytes, u64 size);
 
 #define HOST(name) __attribute__((import_module("tvmsql"), import_name(#name))) host_##name
 struct rows *HOST(table)(int id, int step, void *cursor, int given, sqlite3_value **arguments);
+int HOST(admit)(const char *function, i64 work);
 int HOST(extend)(sqlite3 *db);  // adds what the build has left out
 
 enum {
@@ -113,7 +114,10 @@ void port_hook(sqlite3 *db, int hooks) {
   sqlite3_commit_hook_go(db, hooks & COMMIT_HOOKS);
   sqlite3_rollback_hook_go(db, hooks & COMMIT_HOOKS);
   sqlite3_set_authorizer_go(db, hooks & AUTHORIZER);
+  if (hooks & SAFE_PROGRESS) sqlite3_progress_handler_go(db, SAFE_PROGRESS_STEPS);
 }
+
+bool port_admit(const char *function, i64 work) { return host_admit(function, work); }
 
 struct rows *port_table(int id, enum scan step, void *cursor, int given,
                         sqlite3_value **arguments) {

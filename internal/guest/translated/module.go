@@ -130,6 +130,9 @@ func (m *module) SetStack(pointer, _ uint32) (was uint32) {
 	return was
 }
 
+// Halt takes effect when any of the guest's functions next starts or returns.
+func (m *module) Halt() { m.memory.Hide() }
+
 func (m *module) SetDirectory(dir *tvm.Directory) { m.regions.SetDirectory(dir) }
 
 func (m *module) Close() { m.regions.Release() }

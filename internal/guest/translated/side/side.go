@@ -38,14 +38,14 @@ func New(v0 Xenv, v1 Xtvmsql, v2 Xtvm) *Module {
 	m.___stack_pointer = v0.X__stack_pointer()
 	m.___memory_base = *v0.X__memory_base()
 	m.___table_base = *v0.X__table_base()
-	m.elements = [][]any{{m._table_connect, m._table_plan, m._table_disconnect, m._table_open, m._table_close, m._table_filter, m._table_next, m._table_ended, m._table_column, m._table_rowid, m._json_call, m._heap_malloc, m._heap_free, m._heap_realloc, m._heap_size, _heap_roundup, _heap_init, m._heap_shutdown, _cache_init, m._cache_shutdown, m._cache_create, m._cache_resize, m._cache_count, m._cache_fetch, m._cache_unpin, m._cache_rekey, m._cache_truncate, m._cache_destroy, m._cache_shrink}}
+	m.elements = [][]any{{m._call_built_in, m._guard_refused, m._guard_search, m._guard_patch, m._guard_regexp, m._table_connect, m._table_plan, m._table_disconnect, m._table_open, m._table_close, m._table_filter, m._table_next, m._table_ended, m._table_column, m._table_rowid, m._json_call, m._heap_malloc, m._heap_free, m._heap_realloc, m._heap_size, _heap_roundup, _heap_init, m._heap_shutdown, _cache_init, m._cache_shutdown, m._cache_create, m._cache_resize, m._cache_count, m._cache_fetch, m._cache_unpin, m._cache_rekey, m._cache_truncate, m._cache_destroy, m._cache_shrink}}
 	table_init(*m.t0, m.elements[0], int32(m.___table_base), 0, len(m.elements[0]))
 	m.elements[0] = nil
 	memory_init(*m.memory, data0, uint32(m.___memory_base), 0, len(data0))
-	m._GOT_data_internal_stock_heap_oxbuj1 = i32(532)
-	m._GOT_data_internal_heap_methods_93g3wn = i32(440)
-	m._GOT_data_internal_cache_methods_iy25c4 = i32(472)
-	m._GOT_data_internal_tvm_table_module_5aqgj0 = i32(20)
+	m._GOT_data_internal_stock_heap_oxbuj1 = i32(580)
+	m._GOT_data_internal_heap_methods_93g3wn = i32(484)
+	m._GOT_data_internal_cache_methods_iy25c4 = i32(516)
+	m._GOT_data_internal_tvm_table_module_5aqgj0 = i32(64)
 	if i, ok := any(v0).(interface {
 		Init(any)
 	}); ok {
@@ -113,6 +113,7 @@ type Xenv = interface {
 	Xsqlite3_free(v0 int32)
 	Xsqlite3_get_autocommit(v0 int32) int32
 	Xsqlite3_last_insert_rowid(v0 int32) int64
+	Xsqlite3_limit(v0, v1, v2 int32) int32
 	Xsqlite3_malloc64(v0 int64) int32
 	Xsqlite3_open_v2(v0, v1, v2, v3 int32) int32
 	Xsqlite3_prepare_v3(v0, v1, v2, v3, v4, v5 int32) int32
@@ -153,6 +154,7 @@ type Xtvm = interface {
 	Xpage_take(v0 int32, v1 int64, v2, v3 int32) int32
 }
 type Xtvmsql = interface {
+	Xadmit(v0 int32, v1 int64) int32
 	Xextend(v0 int32) int32
 	Xtable(v0, v1, v2, v3, v4 int32) int32
 }
@@ -242,6 +244,12 @@ func (m *Module) _sqlite3_total_changes64(v0 int32) int64 {
 func (m *Module) _sqlite3_last_insert_rowid(v0 int32) int64 {
 	return m._env.Xsqlite3_last_insert_rowid(v0)
 }
+func (m *Module) _sqlite3_value_type(v0 int32) int32 {
+	return m._env.Xsqlite3_value_type(v0)
+}
+func (m *Module) _sqlite3_value_bytes(v0 int32) int32 {
+	return m._env.Xsqlite3_value_bytes(v0)
+}
 func (m *Module) _sqlite3_backup_init(v0, v1, v2, v3 int32) int32 {
 	return m._env.Xsqlite3_backup_init(v0, v1, v2, v3)
 }
@@ -281,6 +289,9 @@ func (m *Module) _sqlite3_blob_write(v0, v1, v2, v3 int32) int32 {
 func (m *Module) _sqlite3_blob_close(v0 int32) int32 {
 	return m._env.Xsqlite3_blob_close(v0)
 }
+func (m *Module) _sqlite3_limit(v0, v1, v2 int32) int32 {
+	return m._env.Xsqlite3_limit(v0, v1, v2)
+}
 func (m *Module) _sqlite3_errmsg(v0 int32) int32 {
 	return m._env.Xsqlite3_errmsg(v0)
 }
@@ -293,9 +304,6 @@ func (m *Module) _sqlite3_column_value(v0, v1 int32) int32 {
 func (m *Module) _sqlite3_stmt_status(v0, v1, v2 int32) int32 {
 	return m._env.Xsqlite3_stmt_status(v0, v1, v2)
 }
-func (m *Module) _sqlite3_value_type(v0 int32) int32 {
-	return m._env.Xsqlite3_value_type(v0)
-}
 func (m *Module) _sqlite3_value_int64(v0 int32) int64 {
 	return m._env.Xsqlite3_value_int64(v0)
 }
@@ -307,9 +315,6 @@ func (m *Module) _sqlite3_value_text(v0 int32) int32 {
 }
 func (m *Module) _sqlite3_value_blob(v0 int32) int32 {
 	return m._env.Xsqlite3_value_blob(v0)
-}
-func (m *Module) _sqlite3_value_bytes(v0 int32) int32 {
-	return m._env.Xsqlite3_value_bytes(v0)
 }
 func (m *Module) _sqlite3_declare_vtab(v0, v1 int32) int32 {
 	return m._env.Xsqlite3_declare_vtab(v0, v1)
@@ -377,6 +382,9 @@ func (m *Module) _sqlite3_rollback_hook_go(v0, v1 int32) {
 func (m *Module) _sqlite3_set_authorizer_go(v0, v1 int32) int32 {
 	return m._env.Xsqlite3_set_authorizer_go(v0, v1)
 }
+func (m *Module) _host_admit(v0 int32, v1 int64) int32 {
+	return m._tvmsql.Xadmit(v0, v1)
+}
 func (m *Module) _host_table(v0, v1, v2, v3, v4 int32) int32 {
 	return m._tvmsql.Xtable(v0, v1, v2, v3, v4)
 }
@@ -399,47 +407,51 @@ func ___wasm_call_ctors() {
 }
 func (m *Module) X__wasm_apply_data_relocs() {
 	mem := *m.memory
-	store32(mem, uint64(uint32(i32(28)+m.___memory_base)), uint32(m.___table_base+i32(0)))
-	store32(mem, uint64(uint32(i32(32)+m.___memory_base)), uint32(m.___table_base+i32(1)))
-	store32(mem, uint64(uint32(i32(36)+m.___memory_base)), uint32(m.___table_base+i32(2)))
-	store32(mem, uint64(uint32(i32(44)+m.___memory_base)), uint32(m.___table_base+i32(3)))
-	store32(mem, uint64(uint32(i32(48)+m.___memory_base)), uint32(m.___table_base+i32(4)))
-	store32(mem, uint64(uint32(i32(52)+m.___memory_base)), uint32(m.___table_base+i32(5)))
-	store32(mem, uint64(uint32(i32(56)+m.___memory_base)), uint32(m.___table_base+i32(6)))
-	store32(mem, uint64(uint32(i32(60)+m.___memory_base)), uint32(m.___table_base+i32(7)))
-	store32(mem, uint64(uint32(i32(64)+m.___memory_base)), uint32(m.___table_base+i32(8)))
-	store32(mem, uint64(uint32(i32(68)+m.___memory_base)), uint32(m.___table_base+i32(9)))
-	store32(mem, uint64(uint32(i32(100)+m.___memory_base)), uint32(m.___table_base+i32(10)))
-	store32(mem, uint64(uint32(i32(428)+m.___memory_base)), uint32(m.___memory_base+i32(568)))
-	store32(mem, uint64(uint32(i32(432)+m.___memory_base)), uint32(m.___memory_base+i32(888)))
-	store32(mem, uint64(uint32(i32(436)+m.___memory_base)), uint32(m.___memory_base+i32(100)))
-	store32(mem, uint64(uint32(i32(440)+m.___memory_base)), uint32(m.___table_base+i32(11)))
-	store32(mem, uint64(uint32(i32(444)+m.___memory_base)), uint32(m.___table_base+i32(12)))
-	store32(mem, uint64(uint32(i32(448)+m.___memory_base)), uint32(m.___table_base+i32(13)))
-	store32(mem, uint64(uint32(i32(452)+m.___memory_base)), uint32(m.___table_base+i32(14)))
-	store32(mem, uint64(uint32(i32(456)+m.___memory_base)), uint32(m.___table_base+i32(15)))
-	store32(mem, uint64(uint32(i32(460)+m.___memory_base)), uint32(m.___table_base+i32(16)))
-	store32(mem, uint64(uint32(i32(464)+m.___memory_base)), uint32(m.___table_base+i32(17)))
-	store32(mem, uint64(uint32(i32(480)+m.___memory_base)), uint32(m.___table_base+i32(18)))
-	store32(mem, uint64(uint32(i32(484)+m.___memory_base)), uint32(m.___table_base+i32(19)))
-	store32(mem, uint64(uint32(i32(488)+m.___memory_base)), uint32(m.___table_base+i32(20)))
-	store32(mem, uint64(uint32(i32(492)+m.___memory_base)), uint32(m.___table_base+i32(21)))
-	store32(mem, uint64(uint32(i32(496)+m.___memory_base)), uint32(m.___table_base+i32(22)))
-	store32(mem, uint64(uint32(i32(500)+m.___memory_base)), uint32(m.___table_base+i32(23)))
-	store32(mem, uint64(uint32(i32(504)+m.___memory_base)), uint32(m.___table_base+i32(24)))
-	store32(mem, uint64(uint32(i32(508)+m.___memory_base)), uint32(m.___table_base+i32(25)))
-	store32(mem, uint64(uint32(i32(512)+m.___memory_base)), uint32(m.___table_base+i32(26)))
-	store32(mem, uint64(uint32(i32(516)+m.___memory_base)), uint32(m.___table_base+i32(27)))
-	store32(mem, uint64(uint32(i32(520)+m.___memory_base)), uint32(m.___table_base+i32(28)))
+	store32(mem, uint64(uint32(i32(48)+m.___memory_base)), uint32(m.___table_base+i32(1)))
+	store32(mem, uint64(uint32(i32(52)+m.___memory_base)), uint32(m.___table_base+i32(2)))
+	store32(mem, uint64(uint32(i32(56)+m.___memory_base)), uint32(m.___table_base+i32(3)))
+	store32(mem, uint64(uint32(i32(60)+m.___memory_base)), uint32(m.___table_base+i32(4)))
+	store32(mem, uint64(uint32(i32(72)+m.___memory_base)), uint32(m.___table_base+i32(5)))
+	store32(mem, uint64(uint32(i32(76)+m.___memory_base)), uint32(m.___table_base+i32(6)))
+	store32(mem, uint64(uint32(i32(80)+m.___memory_base)), uint32(m.___table_base+i32(7)))
+	store32(mem, uint64(uint32(i32(88)+m.___memory_base)), uint32(m.___table_base+i32(8)))
+	store32(mem, uint64(uint32(i32(92)+m.___memory_base)), uint32(m.___table_base+i32(9)))
+	store32(mem, uint64(uint32(i32(96)+m.___memory_base)), uint32(m.___table_base+i32(10)))
+	store32(mem, uint64(uint32(i32(100)+m.___memory_base)), uint32(m.___table_base+i32(11)))
+	store32(mem, uint64(uint32(i32(104)+m.___memory_base)), uint32(m.___table_base+i32(12)))
+	store32(mem, uint64(uint32(i32(108)+m.___memory_base)), uint32(m.___table_base+i32(13)))
+	store32(mem, uint64(uint32(i32(112)+m.___memory_base)), uint32(m.___table_base+i32(14)))
+	store32(mem, uint64(uint32(i32(144)+m.___memory_base)), uint32(m.___table_base+i32(15)))
+	store32(mem, uint64(uint32(i32(472)+m.___memory_base)), uint32(m.___memory_base+i32(616)))
+	store32(mem, uint64(uint32(i32(476)+m.___memory_base)), uint32(m.___memory_base+i32(936)))
+	store32(mem, uint64(uint32(i32(480)+m.___memory_base)), uint32(m.___memory_base+i32(144)))
+	store32(mem, uint64(uint32(i32(484)+m.___memory_base)), uint32(m.___table_base+i32(16)))
+	store32(mem, uint64(uint32(i32(488)+m.___memory_base)), uint32(m.___table_base+i32(17)))
+	store32(mem, uint64(uint32(i32(492)+m.___memory_base)), uint32(m.___table_base+i32(18)))
+	store32(mem, uint64(uint32(i32(496)+m.___memory_base)), uint32(m.___table_base+i32(19)))
+	store32(mem, uint64(uint32(i32(500)+m.___memory_base)), uint32(m.___table_base+i32(20)))
+	store32(mem, uint64(uint32(i32(504)+m.___memory_base)), uint32(m.___table_base+i32(21)))
+	store32(mem, uint64(uint32(i32(508)+m.___memory_base)), uint32(m.___table_base+i32(22)))
+	store32(mem, uint64(uint32(i32(524)+m.___memory_base)), uint32(m.___table_base+i32(23)))
+	store32(mem, uint64(uint32(i32(528)+m.___memory_base)), uint32(m.___table_base+i32(24)))
+	store32(mem, uint64(uint32(i32(532)+m.___memory_base)), uint32(m.___table_base+i32(25)))
+	store32(mem, uint64(uint32(i32(536)+m.___memory_base)), uint32(m.___table_base+i32(26)))
+	store32(mem, uint64(uint32(i32(540)+m.___memory_base)), uint32(m.___table_base+i32(27)))
+	store32(mem, uint64(uint32(i32(544)+m.___memory_base)), uint32(m.___table_base+i32(28)))
+	store32(mem, uint64(uint32(i32(548)+m.___memory_base)), uint32(m.___table_base+i32(29)))
+	store32(mem, uint64(uint32(i32(552)+m.___memory_base)), uint32(m.___table_base+i32(30)))
+	store32(mem, uint64(uint32(i32(556)+m.___memory_base)), uint32(m.___table_base+i32(31)))
+	store32(mem, uint64(uint32(i32(560)+m.___memory_base)), uint32(m.___table_base+i32(32)))
+	store32(mem, uint64(uint32(i32(564)+m.___memory_base)), uint32(m.___table_base+i32(33)))
 }
 func (m *Module) ___wasm_init_memory() {
-	memory_zero(*m.memory, uint32(i32(528)+m.___memory_base), uint32(i32(388)))
+	memory_zero(*m.memory, uint32(i32(576)+m.___memory_base), uint32(i32(388)))
 }
 func (m *Module) ___wasm_apply_global_relocs() {
-	m._GOT_data_internal_stock_heap_oxbuj1 = m.___memory_base + i32(532)
-	m._GOT_data_internal_heap_methods_93g3wn = m.___memory_base + i32(440)
-	m._GOT_data_internal_cache_methods_iy25c4 = m.___memory_base + i32(472)
-	m._GOT_data_internal_tvm_table_module_5aqgj0 = m.___memory_base + i32(20)
+	m._GOT_data_internal_stock_heap_oxbuj1 = m.___memory_base + i32(580)
+	m._GOT_data_internal_heap_methods_93g3wn = m.___memory_base + i32(484)
+	m._GOT_data_internal_cache_methods_iy25c4 = m.___memory_base + i32(516)
+	m._GOT_data_internal_tvm_table_module_5aqgj0 = m.___memory_base + i32(64)
 }
 func (m *Module) ___wasm_start() {
 	m.___wasm_apply_global_relocs()
@@ -484,509 +496,638 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 	v8 = int32(v2)
 	v2 = i64(1)
 	mem := *m.memory
-	switch v1 {
-	default:
-		goto l25
-	case 0:
-		t1 := m._sqlite3_malloc64(v3)
-		mem = *m.memory
-		v2 = int64(uint32(t1))
-		goto l25
-	case 1:
-		m._sqlite3_free(v7)
-		mem = *m.memory
-		v2 = i64(0)
-		goto l25
-	case 2:
-		store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
-		t2 := m._port_open(v7, v6+i32(12), int32(v4))
-		mem = *m.memory
-		v1 = t2
-		store64(mem, uint64(uint32(v0))+72, uint64(i64(0)))
-		t3 := int32(load32(mem, uint64(uint32(v6))+12))
-		t4 := v0
-		v7 = t3
-		store64(mem, uint64(uint32(t4))+88, uint64(uint32(v7)))
-		{
-			if v5 == 0 {
-				goto l26
-			}
-			if v1 != 0 {
-				goto l26
-			}
-			t5 := m._sqlite3_db_filename(v7, m.___memory_base+i32(0))
+	{
+		switch v1 {
+		default:
+			goto l27
+		case 0:
+			t1 := m._sqlite3_malloc64(v3)
 			mem = *m.memory
-			v7 = t5
-			t6 := int32(mem[uint64(uint32(v7))])
-			if t6 == 0 {
-				goto l26
-			}
-		l27:
+			v2 = int64(uint32(t1))
+			goto l27
+		case 1:
+			m._sqlite3_free(v7)
+			mem = *m.memory
+			v2 = i64(0)
+			goto l27
+		case 2:
+			store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
+			t2 := m._port_open(v7, v6+i32(12), int32(v4))
+			mem = *m.memory
+			v1 = t2
+			store64(mem, uint64(uint32(v0))+72, uint64(i64(0)))
+			t3 := int32(load32(mem, uint64(uint32(v6))+12))
+			t4 := v0
+			v7 = t3
+			store64(mem, uint64(uint32(t4))+96, uint64(uint32(v7)))
 			{
-				mem[uint64(uint32(v7))] = byte(i32(0))
-				v7 = v7 + i32(1)
-				t7 := int32(mem[uint64(uint32(v7))])
-				if t7 != 0 {
-					goto l27
+				if v5 == 0 {
+					goto l28
+				}
+				if v1 != 0 {
+					goto l28
+				}
+				t5 := m._sqlite3_db_filename(v7, m.___memory_base+i32(9))
+				mem = *m.memory
+				v7 = t5
+				t6 := int32(mem[uint64(uint32(v7))])
+				if t6 == 0 {
+					goto l28
+				}
+			l29:
+				{
+					mem[uint64(uint32(v7))] = byte(i32(0))
+					v7 = v7 + i32(1)
+					t7 := int32(mem[uint64(uint32(v7))])
+					if t7 != 0 {
+						goto l29
+					}
 				}
 			}
-		}
-	l26:
-		{
-			t8 := int32(load32(mem, uint64(uint32(v6))+12))
-			v7 = t8
-			if v7 == 0 {
-				goto l28
+		l28:
+			{
+				t8 := int32(load32(mem, uint64(uint32(v6))+12))
+				v7 = t8
+				if v7 == 0 {
+					goto l30
+				}
+				_ = m._report(v0, v7, v1)
+				mem = *m.memory
 			}
-			_ = m._report(v0, v7, v1)
+		l30:
+			v2 = int64(v1)
+			goto l27
+		case 3:
+			t10 := m._sqlite3_close_v2(v8)
 			mem = *m.memory
-		}
-	l28:
-		v2 = int64(v1)
-		goto l25
-	case 3:
-		t10 := m._sqlite3_close_v2(v8)
-		mem = *m.memory
-		v2 = int64(t10)
-		goto l25
-	case 4:
-		store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
-		store32(mem, uint64(uint32(v6))+8, uint32(v7))
-		t11 := m._sqlite3_prepare_v3(v8, v7, int32(v4), int32(v5), v6+i32(12), v6+i32(8))
-		mem = *m.memory
-		v1 = t11
-		t12 := int32(load32(mem, uint64(uint32(v6))+12))
-		t13 := v0
-		v9 = t12
-		store64(mem, uint64(uint32(t13))+88, uint64(uint32(v9)))
-		t14 := int32(load32(mem, uint64(uint32(v6))+8))
-		store64(mem, uint64(uint32(v0))+96, uint64(int64(t14-v7)))
-		t15 := m._sqlite3_bind_parameter_count(v9)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+104, uint64(int64(t15)))
-		t16 := int32(load32(mem, uint64(uint32(v6))+12))
-		t17 := m._sqlite3_stmt_readonly(t16)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+112, uint64(int64(t17)))
-		t18 := int32(load32(mem, uint64(uint32(v6))+12))
-		t19 := m._sqlite3_column_count(t18)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0)), uint64(int64(t19)))
-		t20 := m._report(v0, v8, v1)
-		mem = *m.memory
-		v2 = int64(t20)
-		goto l25
-	case 5:
-		t21 := v7
-		v9 = int32(v4)
-		t22 := m._sqlite3_column_name(t21, v9)
-		mem = *m.memory
-		v1 = t22
-		t23 := m._sqlite3_column_decltype(v7, v9)
-		mem = *m.memory
-		v9 = t23
-		store64(mem, uint64(uint32(v0))+88, uint64(uint32(v1)))
-		v2 = i64(0)
-		v3 = i64(0)
-		if v1 == 0 {
-			goto l29
-		}
-		v3 = i64(-1)
-	l30:
-		{
-			v3 = v3 + i64(1)
-			t24 := int32(mem[uint64(uint32(v1))])
-			v10 = t24
-			v1 = v1 + i32(1)
-			if v10 != 0 {
-				goto l30
+			v2 = int64(t10)
+			goto l27
+		case 4:
+			store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
+			store32(mem, uint64(uint32(v6))+8, uint32(v7))
+			t11 := m._sqlite3_prepare_v3(v8, v7, int32(v4), int32(v5), v6+i32(12), v6+i32(8))
+			mem = *m.memory
+			v1 = t11
+			t12 := int32(load32(mem, uint64(uint32(v6))+12))
+			t13 := v0
+			v9 = t12
+			store64(mem, uint64(uint32(t13))+96, uint64(uint32(v9)))
+			t14 := int32(load32(mem, uint64(uint32(v6))+8))
+			store64(mem, uint64(uint32(v0))+104, uint64(int64(t14-v7)))
+			t15 := m._sqlite3_bind_parameter_count(v9)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+112, uint64(int64(t15)))
+			t16 := int32(load32(mem, uint64(uint32(v6))+12))
+			t17 := m._sqlite3_stmt_readonly(t16)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+120, uint64(int64(t17)))
+			t18 := int32(load32(mem, uint64(uint32(v6))+12))
+			t19 := m._sqlite3_column_count(t18)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0)), uint64(int64(t19)))
+			t20 := m._report(v0, v8, v1)
+			mem = *m.memory
+			v2 = int64(t20)
+			goto l27
+		case 5:
+			t21 := v7
+			v9 = int32(v4)
+			t22 := m._sqlite3_column_name(t21, v9)
+			mem = *m.memory
+			v1 = t22
+			t23 := m._sqlite3_column_decltype(v7, v9)
+			mem = *m.memory
+			v9 = t23
+			store64(mem, uint64(uint32(v0))+96, uint64(uint32(v1)))
+			v2 = i64(0)
+			v3 = i64(0)
+			if v1 == 0 {
+				goto l31
 			}
-		}
-	l29:
-		store64(mem, uint64(uint32(v0))+96, uint64(v3))
-		store64(mem, uint64(uint32(v0))+104, uint64(uint32(v9)))
-		if v9 == 0 {
-			goto l31
-		}
-		v2 = i64(-1)
-	l32:
-		{
-			v2 = v2 + i64(1)
-			t25 := int32(mem[uint64(uint32(v9))])
-			v1 = t25
-			v9 = v9 + i32(1)
-			if v1 != 0 {
-				goto l32
+			v3 = i64(-1)
+		l32:
+			{
+				v3 = v3 + i64(1)
+				t24 := int32(mem[uint64(uint32(v1))])
+				v10 = t24
+				v1 = v1 + i32(1)
+				if v10 != 0 {
+					goto l32
+				}
 			}
-		}
-	l31:
-		store64(mem, uint64(uint32(v0))+112, uint64(v2))
-		t26 := m._sqlite3_column_count(v7)
-		mem = *m.memory
-		v2 = int64(t26)
-		goto l25
-	case 6:
-		v2 = i64(0)
-		t27 := m._sqlite3_bind_parameter_count(v7)
-		mem = *m.memory
-		v11 = t27
-		store64(mem, uint64(uint32(v0)), uint64(i64(0)))
-		v10 = i32(101)
-		{
-			if v5 < i64(1) {
+		l31:
+			store64(mem, uint64(uint32(v0))+104, uint64(v3))
+			store64(mem, uint64(uint32(v0))+112, uint64(uint32(v9)))
+			if v9 == 0 {
 				goto l33
 			}
-			v9 = int32(v4)
-			var p28 int32
-			if v11 < i32(1) {
-				p28 = 1
-			}
-			v12 = p28
-		l44:
+			v2 = i64(-1)
+		l34:
 			{
-				if v2 < i64(1) {
-					goto l34
-				}
-				_ = m._sqlite3_reset(v7)
-				mem = *m.memory
-			l34:
-				if v12 != 0 {
-					goto l43
-				}
-				v1 = i32(1)
-			l42:
-				{
-					t30 := int32(mem[uint64(uint32(v9))])
-					v10 = t30
-					switch v10 + i32(-1) {
-					case 0:
-						t31 := int64(load64(mem, uint64(uint32(v9))+1))
-						t32 := m._sqlite3_bind_int64(v7, v1, t31)
-						mem = *m.memory
-						v10 = t32
-						v9 = v9 + i32(9)
-						goto l40
-					case 1:
-						t33 := math.Float64frombits(load64(mem, uint64(uint32(v9))+1))
-						t34 := m._sqlite3_bind_double(v7, v1, t33)
-						mem = *m.memory
-						v10 = t34
-						v9 = v9 + i32(9)
-						goto l40
-					case 4:
-						v9 = v9 + i32(1)
-						t35 := m._sqlite3_bind_null(v7, v1)
-						mem = *m.memory
-						v10 = t35
-						goto l40
-					default:
-						v13 = v9 + i32(5)
-						t36 := int32(load32(mem, uint64(uint32(v9))+1))
-						t37 := v13
-						v14 = t36
-						v9 = t37 + v14
-						t38 := m._port_bind(v7, v1, v10, v13, v14, i32(1))
-						mem = *m.memory
-						v10 = t38
-					}
-				}
-			l40:
-				if v1 >= v11 {
-					goto l41
-				}
-				v1 = v1 + i32(1)
-				if v10 == 0 {
-					goto l42
-				}
-			l41:
-				if v10 != 0 {
-					goto l33
-				}
-			l43:
-				{
-					t39 := m._sqlite3_step(v7)
-					mem = *m.memory
-					v10 = t39
-					if v10 == i32(100) {
-						goto l43
-					}
-				}
-				if v10 != i32(101) {
-					goto l33
-				}
-				t40 := int64(load64(mem, uint64(uint32(v0))))
-				t41 := v0
-				v2 = t40 + i64(1)
-				store64(mem, uint64(uint32(t41)), uint64(v2))
-				if v2 < v5 {
-					goto l44
-				}
-			}
-			v10 = i32(101)
-		}
-	l33:
-		t42 := m._sqlite3_reset(v7)
-		mem = *m.memory
-		v1 = t42
-		_ = m._sqlite3_clear_bindings(v7)
-		mem = *m.memory
-		t45 := v0
-		t46 := v8
-		p44 := v10
-		if v1 != 0 {
-			p44 = v1
-		}
-		p47 := v10
-		if v10 == i32(101) {
-			p47 = p44
-		}
-		t48 := m._report(t45, t46, p47)
-		mem = *m.memory
-		v2 = int64(t48)
-		goto l25
-	case 7:
-		t49 := m._query(v0, v7, int32(v4), v5)
-		mem = *m.memory
-		t50 := m._report(v0, v8, t49)
-		mem = *m.memory
-		v2 = int64(t50)
-		goto l25
-	case 8:
-		t51 := m._query(v0, v7, i32(0), v5)
-		mem = *m.memory
-		t52 := m._report(v0, v8, t51)
-		mem = *m.memory
-		v2 = int64(t52)
-		goto l25
-	case 9:
-		t53 := m._sqlite3_reset(v7)
-		mem = *m.memory
-		v1 = t53
-		_ = m._sqlite3_clear_bindings(v7)
-		mem = *m.memory
-		t56 := v0
-		t57 := v8
-		p55 := i32(101)
-		if v1 != 0 {
-			p55 = v1
-		}
-		t58 := m._report(t56, t57, p55)
-		mem = *m.memory
-		v2 = int64(t58)
-		goto l25
-	case 10:
-		t59 := m._sqlite3_stmt_busy(v7)
-		mem = *m.memory
-		v2 = int64(t59)
-		goto l25
-	case 11:
-		_ = m._sqlite3_finalize(v7)
-		mem = *m.memory
-		t61 := m._sqlite3_get_autocommit(v8)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+56, uint64(int64(t61)))
-		t62 := m._sqlite3_changes64(v8)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+32, uint64(t62))
-		t63 := m._sqlite3_total_changes64(v8)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+40, uint64(t63))
-		t64 := m._sqlite3_last_insert_rowid(v8)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+48, uint64(t64))
-		v2 = i64(0)
-		goto l25
-	case 12:
-		t65 := m._port_define(v8, int32(int64(uint64(v4)>>32)), v7, int32(int64(uint64(v5)>>32)), int32(v5), int32(v4))
-		mem = *m.memory
-		t66 := m._report(v0, v8, t65)
-		mem = *m.memory
-		v2 = int64(t66)
-		goto l25
-	case 13:
-		v10 = int32(v4)
-		if v10 >= i32(1) {
-			v9 = i32(1)
-			v0 = v0 + i32(32888)
-			v1 = v0
-		l47:
-			{
-				t67 := int32(load32(mem, uint64(uint32(v7))))
-				t68 := m._put_value(v1, v1, t67, v6+i32(12))
-				mem = *m.memory
-				v1 = t68
-				if v9 >= v10 {
-					goto l46
-				}
-				v7 = v7 + i32(4)
+				v2 = v2 + i64(1)
+				t25 := int32(mem[uint64(uint32(v9))])
+				v1 = t25
 				v9 = v9 + i32(1)
 				if v1 != 0 {
-					goto l47
+					goto l34
 				}
 			}
-		l46:
-			p69 := i64(-1)
-			if v1 != 0 {
-				p69 = int64(v1 - v0)
-			}
-			v2 = p69
-			goto l25
-		}
-		v2 = i64(0)
-		goto l25
-	case 14:
-		m._tvm_result(v8, v7, v4, v5)
-		mem = *m.memory
-		v2 = i64(0)
-		goto l25
-	case 15:
-		t70 := m._sqlite3_backup_init(v8, m.___memory_base+i32(0), int32(v4), v7)
-		mem = *m.memory
-		t71 := v0
-		v1 = t70
-		store64(mem, uint64(uint32(t71))+88, uint64(uint32(v1)))
-		v7 = i32(0)
-		{
-			if v1 != 0 {
-				goto l48
-			}
-			t72 := m._sqlite3_errcode(v8)
+		l33:
+			store64(mem, uint64(uint32(v0))+120, uint64(v2))
+			t26 := m._sqlite3_column_count(v7)
 			mem = *m.memory
-			v7 = t72
-		}
-	l48:
-		t73 := m._report(v0, v8, v7)
-		mem = *m.memory
-		v2 = int64(t73)
-		goto l25
-	case 16:
-		t74 := m._sqlite3_backup_step(v7, int32(v4))
-		mem = *m.memory
-		v1 = t74
-		t75 := m._sqlite3_backup_remaining(v7)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+88, uint64(int64(t75)))
-		t76 := m._sqlite3_backup_pagecount(v7)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+96, uint64(int64(t76)))
-		t77 := m._report(v0, v8, v1)
-		mem = *m.memory
-		v2 = int64(t77)
-		goto l25
-	case 17:
-		t78 := m._sqlite3_backup_finish(v7)
-		mem = *m.memory
-		t79 := m._report(v0, v8, t78)
-		mem = *m.memory
-		v2 = int64(t79)
-		goto l25
-	case 18:
-		v2 = i64(0)
-		t80 := m._sqlite3_db_name(v8, v7)
-		mem = *m.memory
-		v1 = t80
-		if v1 == 0 {
-			goto l25
-		}
-		t81 := int32(load32(mem, uint64(uint32(v8))+16))
-		v7 = t81 + v7<<4
-		t82 := int32(load32(mem, uint64(uint32(v7))))
-		if t82 != v1 {
-			goto l25
-		}
-		t83 := int32(load32(mem, uint64(uint32(v7))+12))
-		v7 = t83
-		p84 := i32(0)
-		if v7 != 0 {
-			p84 = v7 + i32(80)
-		}
-		v2 = int64(uint32(p84))
-		goto l25
-	case 19:
-		store32(mem, uint64(uint32(v6))+4, uint32(i32(0)))
-		store32(mem, uint64(uint32(v6)), uint32(v4))
-		t85 := m._sqlite3_db_config(v8, v7, v6)
-		mem = *m.memory
-		t86 := m._report(v0, v8, t85)
-		mem = *m.memory
-		v2 = int64(t86)
-		goto l25
-	case 20:
-		m._port_hook(v8, v7)
-		mem = *m.memory
-		v2 = i64(0)
-		goto l25
-	case 21:
-		if v7 != 0 {
-			goto l49
-		}
-		v1 = i32(0)
-		goto l50
-	l49:
-		v1 = i32(0)
-	l51:
-		{
-			v9 = v7 + v1
-			v10 = v1 + i32(1)
-			v1 = v10
-			t87 := int32(mem[uint64(uint32(v9))])
-			if t87 != 0 {
-				goto l51
+			v2 = int64(t26)
+			goto l27
+		case 6:
+			v2 = i64(0)
+			t27 := m._sqlite3_bind_parameter_count(v7)
+			mem = *m.memory
+			v11 = t27
+			store64(mem, uint64(uint32(v0)), uint64(i64(0)))
+			v10 = i32(101)
+			{
+				if v5 < i64(1) {
+					goto l35
+				}
+				v9 = int32(v4)
+				var p28 int32
+				if v11 < i32(1) {
+					p28 = 1
+				}
+				v12 = p28
+			l46:
+				{
+					if v2 < i64(1) {
+						goto l36
+					}
+					_ = m._sqlite3_reset(v7)
+					mem = *m.memory
+				l36:
+					if v12 != 0 {
+						goto l45
+					}
+					v1 = i32(1)
+				l44:
+					{
+						t30 := int32(mem[uint64(uint32(v9))])
+						v10 = t30
+						switch v10 + i32(-1) {
+						case 0:
+							t31 := int64(load64(mem, uint64(uint32(v9))+1))
+							t32 := m._sqlite3_bind_int64(v7, v1, t31)
+							mem = *m.memory
+							v10 = t32
+							v9 = v9 + i32(9)
+							goto l42
+						case 1:
+							t33 := math.Float64frombits(load64(mem, uint64(uint32(v9))+1))
+							t34 := m._sqlite3_bind_double(v7, v1, t33)
+							mem = *m.memory
+							v10 = t34
+							v9 = v9 + i32(9)
+							goto l42
+						case 4:
+							v9 = v9 + i32(1)
+							t35 := m._sqlite3_bind_null(v7, v1)
+							mem = *m.memory
+							v10 = t35
+							goto l42
+						default:
+							v13 = v9 + i32(5)
+							t36 := int32(load32(mem, uint64(uint32(v9))+1))
+							t37 := v13
+							v14 = t36
+							v9 = t37 + v14
+							t38 := m._port_bind(v7, v1, v10, v13, v14, i32(1))
+							mem = *m.memory
+							v10 = t38
+						}
+					}
+				l42:
+					if v1 >= v11 {
+						goto l43
+					}
+					v1 = v1 + i32(1)
+					if v10 == 0 {
+						goto l44
+					}
+				l43:
+					if v10 != 0 {
+						goto l35
+					}
+				l45:
+					{
+						t39 := m._sqlite3_step(v7)
+						mem = *m.memory
+						v10 = t39
+						if v10 == i32(100) {
+							goto l45
+						}
+					}
+					if v10 != i32(101) {
+						goto l35
+					}
+					t40 := int64(load64(mem, uint64(uint32(v0))))
+					t41 := v0
+					v2 = t40 + i64(1)
+					store64(mem, uint64(uint32(t41)), uint64(v2))
+					if v2 < v5 {
+						goto l46
+					}
+				}
+				v10 = i32(101)
 			}
-		}
-		v1 = v10 + i32(-1)
-	l50:
-		v11 = v7 + v1 + i32(1)
-		v1 = v11
-	l52:
-		{
-			t88 := int32(mem[uint64(uint32(v1))])
-			v9 = t88
-			v10 = v1 + i32(1)
-			v1 = v10
-			if v9 != 0 {
+		l35:
+			t42 := m._sqlite3_reset(v7)
+			mem = *m.memory
+			v1 = t42
+			_ = m._sqlite3_clear_bindings(v7)
+			mem = *m.memory
+			t45 := v0
+			t46 := v8
+			p44 := v10
+			if v1 != 0 {
+				p44 = v1
+			}
+			p47 := v10
+			if v10 == i32(101) {
+				p47 = p44
+			}
+			t48 := m._report(t45, t46, p47)
+			mem = *m.memory
+			v2 = int64(t48)
+			goto l27
+		case 7:
+			t49 := m._query(v0, v7, int32(v4), v5)
+			mem = *m.memory
+			t50 := m._report(v0, v8, t49)
+			mem = *m.memory
+			v2 = int64(t50)
+			goto l27
+		case 8:
+			t51 := m._query(v0, v7, i32(0), v5)
+			mem = *m.memory
+			t52 := m._report(v0, v8, t51)
+			mem = *m.memory
+			v2 = int64(t52)
+			goto l27
+		case 9:
+			t53 := m._sqlite3_reset(v7)
+			mem = *m.memory
+			v1 = t53
+			_ = m._sqlite3_clear_bindings(v7)
+			mem = *m.memory
+			t56 := v0
+			t57 := v8
+			p55 := i32(101)
+			if v1 != 0 {
+				p55 = v1
+			}
+			t58 := m._report(t56, t57, p55)
+			mem = *m.memory
+			v2 = int64(t58)
+			goto l27
+		case 10:
+			t59 := m._sqlite3_stmt_busy(v7)
+			mem = *m.memory
+			v2 = int64(t59)
+			goto l27
+		case 11:
+			_ = m._sqlite3_finalize(v7)
+			mem = *m.memory
+			t61 := m._sqlite3_get_autocommit(v8)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+56, uint64(int64(t61)))
+			t62 := m._sqlite3_changes64(v8)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+32, uint64(t62))
+			t63 := m._sqlite3_total_changes64(v8)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+40, uint64(t63))
+			t64 := m._sqlite3_last_insert_rowid(v8)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+48, uint64(t64))
+			v2 = i64(0)
+			goto l27
+		case 12:
+			t65 := m._port_define(v8, int32(int64(uint64(v4)>>32)), v7, int32(int64(uint64(v5)>>32)), int32(v5), int32(v4))
+			mem = *m.memory
+			t66 := m._report(v0, v8, t65)
+			mem = *m.memory
+			v2 = int64(t66)
+			goto l27
+		case 13:
+			v8 = int32(v4)
+			if v8 < i32(1) {
+				t72 := int64(load64(mem, uint64(uint32(v0))+88))
+				v2 = t72 >> 63 & i64(-18)
+				goto l27
+			}
+			v11 = v0 + i32(32896)
+			v1 = v7
+			v9 = v8
+			v3 = i64(0)
+		l50:
+			{
+				t67 := int64(load64(mem, uint64(uint32(v0))+88))
+				v4 = t67
+				if v4 <= i64(0) {
+					goto l48
+				}
+				v2 = i64(0)
+				{
+					t68 := int32(load32(mem, uint64(uint32(v1))))
+					v10 = t68
+					t69 := m._sqlite3_value_type(v10)
+					mem = *m.memory
+					if uint32(t69+i32(-3)) > uint32(i32(1)) {
+						goto l49
+					}
+					t70 := m._sqlite3_value_bytes(v10)
+					mem = *m.memory
+					v2 = int64(t70)
+				}
+			l49:
+				v1 = v1 + i32(4)
+				v3 = v2 + v3
+				v9 = v9 + i32(-1)
+				if v9 != 0 {
+					goto l50
+				}
+			}
+			t71 := int64(load64(mem, uint64(uint32(v0))+88))
+			v4 = t71
+			goto l48
+		case 14:
+			m._tvm_result(v8, v7, v4, v5)
+			mem = *m.memory
+			v2 = i64(0)
+			goto l27
+		case 15:
+			t73 := m._sqlite3_backup_init(v8, m.___memory_base+i32(9), int32(v4), v7)
+			mem = *m.memory
+			t74 := v0
+			v1 = t73
+			store64(mem, uint64(uint32(t74))+96, uint64(uint32(v1)))
+			v7 = i32(0)
+			{
+				if v1 != 0 {
+					goto l51
+				}
+				t75 := m._sqlite3_errcode(v8)
+				mem = *m.memory
+				v7 = t75
+			}
+		l51:
+			t76 := m._report(v0, v8, v7)
+			mem = *m.memory
+			v2 = int64(t76)
+			goto l27
+		case 16:
+			t77 := m._sqlite3_backup_step(v7, int32(v4))
+			mem = *m.memory
+			v1 = t77
+			t78 := m._sqlite3_backup_remaining(v7)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+96, uint64(int64(t78)))
+			t79 := m._sqlite3_backup_pagecount(v7)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+104, uint64(int64(t79)))
+			t80 := m._report(v0, v8, v1)
+			mem = *m.memory
+			v2 = int64(t80)
+			goto l27
+		case 17:
+			t81 := m._sqlite3_backup_finish(v7)
+			mem = *m.memory
+			t82 := m._report(v0, v8, t81)
+			mem = *m.memory
+			v2 = int64(t82)
+			goto l27
+		case 18:
+			v2 = i64(0)
+			t83 := m._sqlite3_db_name(v8, v7)
+			mem = *m.memory
+			v1 = t83
+			if v1 == 0 {
+				goto l27
+			}
+			t84 := int32(load32(mem, uint64(uint32(v8))+16))
+			v7 = t84 + v7<<4
+			t85 := int32(load32(mem, uint64(uint32(v7))))
+			if t85 != v1 {
+				goto l27
+			}
+			t86 := int32(load32(mem, uint64(uint32(v7))+12))
+			v7 = t86
+			p87 := i32(0)
+			if v7 != 0 {
+				p87 = v7 + i32(80)
+			}
+			v2 = int64(uint32(p87))
+			goto l27
+		case 19:
+			store32(mem, uint64(uint32(v6))+4, uint32(i32(0)))
+			store32(mem, uint64(uint32(v6)), uint32(v4))
+			t88 := m._sqlite3_db_config(v8, v7, v6)
+			mem = *m.memory
+			t89 := m._report(v0, v8, t88)
+			mem = *m.memory
+			v2 = int64(t89)
+			goto l27
+		case 20:
+			m._port_hook(v8, v7)
+			mem = *m.memory
+			v2 = i64(0)
+			goto l27
+		case 21:
+			if v7 != 0 {
 				goto l52
 			}
+			v1 = i32(0)
+			goto l53
+		l52:
+			v1 = i32(0)
+		l54:
+			{
+				v9 = v7 + v1
+				v10 = v1 + i32(1)
+				v1 = v10
+				t90 := int32(mem[uint64(uint32(v9))])
+				if t90 != 0 {
+					goto l54
+				}
+			}
+			v1 = v10 + i32(-1)
+		l53:
+			v11 = v7 + v1 + i32(1)
+			v1 = v11
+		l55:
+			{
+				t91 := int32(mem[uint64(uint32(v1))])
+				v9 = t91
+				v10 = v1 + i32(1)
+				v1 = v10
+				if v9 != 0 {
+					goto l55
+				}
+			}
+			store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
+			t92 := v8
+			t93 := v7
+			t94 := v11
+			t95 := v10
+			t96 := v4
+			var p97 int32
+			if v5 != i64(0) {
+				p97 = 1
+			}
+			t98 := m._sqlite3_blob_open(t92, t93, t94, t95, t96, p97, v6+i32(12))
+			mem = *m.memory
+			v7 = t98
+			t99 := int32(load32(mem, uint64(uint32(v6))+12))
+			t100 := v0
+			v1 = t99
+			store64(mem, uint64(uint32(t100))+96, uint64(uint32(v1)))
+			t101 := m._sqlite3_blob_bytes(v1)
+			mem = *m.memory
+			store64(mem, uint64(uint32(v0))+104, uint64(int64(t101)))
+			t102 := m._report(v0, v8, v7)
+			mem = *m.memory
+			v2 = int64(t102)
+			goto l27
+		case 22:
+			t103 := m._sqlite3_blob_read(v7, v0+i32(128), int32(v4), int32(v5))
+			mem = *m.memory
+			t104 := m._report(v0, v8, t103)
+			mem = *m.memory
+			v2 = int64(t104)
+			goto l27
+		case 23:
+			t105 := m._sqlite3_blob_write(v7, v0+i32(128), int32(v4), int32(v5))
+			mem = *m.memory
+			t106 := m._report(v0, v8, t105)
+			mem = *m.memory
+			v2 = int64(t106)
+			goto l27
+		case 24:
+			t107 := m._sqlite3_blob_close(v7)
+			mem = *m.memory
+			t108 := m._report(v0, v8, t107)
+			mem = *m.memory
+			v2 = int64(t108)
+			goto l27
+		case 25:
+			_ = m._sqlite3_limit(v8, v7, int32(v4))
+			mem = *m.memory
+			v2 = i64(0)
+			goto l27
+		case 26:
+			{
+				{
+					t110 := m._find_definition(v8, v7)
+					mem = *m.memory
+					v1 = t110
+					if v1 != 0 {
+						goto l56
+					}
+					v9 = i32(1)
+					goto l57
+				}
+			l56:
+				t111 := int32(load32(mem, uint64(uint32(v1))+16))
+				v11 = t111
+				t112 := int32(load32(mem, uint64(uint32(v1))+8))
+				v13 = t112
+				t113 := int32(load32(mem, uint64(uint32(v1))+4))
+				v10 = t113
+				t114 := int32(load32(mem, uint64(uint32(v1))+32))
+				t115 := int32(int16(load16(mem, uint64(uint32(v1)))))
+				t116 := m._port_define(v8, i32(0), t114, t115, i32(0), i32(1))
+				mem = *m.memory
+				v9 = t116
+				if v9 != 0 {
+					goto l57
+				}
+				{
+					t117 := m._find_definition(v8, v7)
+					mem = *m.memory
+					v7 = t117
+					if v7 != 0 {
+						goto l58
+					}
+					v9 = i32(1)
+					goto l57
+				}
+			l58:
+				v9 = i32(1)
+				t118 := int32(mem[uint64(uint32(v7))+6])
+				if t118&i32(128) != 0 {
+					goto l57
+				}
+				store32(mem, uint64(uint32(v7))+4, uint32(v10&i32(-0x800001)))
+				t119 := v7
+				t120 := m.___memory_base + i32(48)
+				v9 = int32(v4)
+				t121 := int32(load32(mem, uint64(uint32(t120+v9<<2))))
+				store32(mem, uint64(uint32(t119))+16, uint32(t121))
+				t122 := v7
+				t123 := m.___table_base + i32(0)
+				t124 := v11
+				var p125 int32
+				if v9 == i32(2) {
+					p125 = 1
+				}
+				v9 = p125 & int32(uint32(v10&i32(0x800000))>>23)
+				p126 := t124
+				if v9 != 0 {
+					p126 = t123
+				}
+				store32(mem, uint64(uint32(t122))+28, uint32(p126))
+				t128 := v7
+				p127 := v13
+				if v9 != 0 {
+					p127 = v1
+				}
+				store32(mem, uint64(uint32(t128))+8, uint32(p127))
+				v9 = i32(0)
+			}
+		l57:
+			t129 := m._report(v0, v8, v9)
+			mem = *m.memory
+			v2 = int64(t129)
+			goto l27
 		}
-		store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
-		t89 := v8
-		t90 := v7
-		t91 := v11
-		t92 := v10
-		t93 := v4
-		var p94 int32
-		if v5 != i64(0) {
-			p94 = 1
+	l48:
+		v2 = i64(-18)
+		if v3 > v4 {
+			goto l27
 		}
-		t95 := m._sqlite3_blob_open(t89, t90, t91, t92, t93, p94, v6+i32(12))
-		mem = *m.memory
-		v7 = t95
-		t96 := int32(load32(mem, uint64(uint32(v6))+12))
-		t97 := v0
-		v1 = t96
-		store64(mem, uint64(uint32(t97))+88, uint64(uint32(v1)))
-		t98 := m._sqlite3_blob_bytes(v1)
-		mem = *m.memory
-		store64(mem, uint64(uint32(v0))+96, uint64(int64(t98)))
-		t99 := m._report(v0, v8, v7)
-		v2 = int64(t99)
-		goto l25
-	case 22:
-		t100 := m._sqlite3_blob_read(v7, v0+i32(120), int32(v4), int32(v5))
-		t101 := m._report(v0, v8, t100)
-		v2 = int64(t101)
-		goto l25
-	case 23:
-		t102 := m._sqlite3_blob_write(v7, v0+i32(120), int32(v4), int32(v5))
-		t103 := m._report(v0, v8, t102)
-		v2 = int64(t103)
-		goto l25
-	case 24:
-		t104 := m._sqlite3_blob_close(v7)
-		t105 := m._report(v0, v8, t104)
-		v2 = int64(t105)
+		v9 = i32(1)
+		v1 = v11
+	l60:
+		{
+			t130 := int32(load32(mem, uint64(uint32(v7))))
+			t131 := m._put_value(v1, v1, t130, v6+i32(12))
+			mem = *m.memory
+			v1 = t131
+			if v9 >= v8 {
+				goto l59
+			}
+			v7 = v7 + i32(4)
+			v9 = v9 + i32(1)
+			if v1 != 0 {
+				goto l60
+			}
+		}
+	l59:
+		p132 := i64(-7)
+		if v1 != 0 {
+			p132 = int64(v1 - v11)
+		}
+		v2 = p132
 	}
-l25:
+l27:
 	*m.___stack_pointer = v6 + i32(16)
 	return v2
 }
@@ -1060,8 +1201,8 @@ l0:
 	return v2
 }
 func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
-	var v4, v5, v6, v7, v8, v9, v10, v11, v12 int32
-	var v13 int64
+	var v4, v5, v6, v7, v8, v9, v10, v11 int32
+	var v12, v13 int64
 	t0 := *m.___stack_pointer
 	v4 = t0 - i32(16)
 	*m.___stack_pointer = v4
@@ -1086,21 +1227,21 @@ func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
 				t3 := int64(load64(mem, uint64(uint32(v2))+1))
 				t4 := m._sqlite3_bind_int64(v1, v6, t3)
 				mem = *m.memory
-				v8 = t4
+				v7 = t4
 				v2 = v2 + i32(9)
 				goto l5
 			case 1:
 				t5 := math.Float64frombits(load64(mem, uint64(uint32(v2))+1))
 				t6 := m._sqlite3_bind_double(v1, v6, t5)
 				mem = *m.memory
-				v8 = t6
+				v7 = t6
 				v2 = v2 + i32(9)
 				goto l5
 			case 4:
 				v2 = v2 + i32(1)
 				t7 := m._sqlite3_bind_null(v1, v6)
 				mem = *m.memory
-				v8 = t7
+				v7 = t7
 				goto l5
 			default:
 				v8 = v2 + i32(5)
@@ -1110,7 +1251,7 @@ func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
 				v2 = t9 + v9
 				t10 := m._port_bind(v1, v6, v7, v8, v9, i32(0))
 				mem = *m.memory
-				v8 = t10
+				v7 = t10
 			}
 		}
 	l5:
@@ -1118,127 +1259,314 @@ func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
 			goto l6
 		}
 		v6 = v6 + i32(1)
-		if v8 == 0 {
+		if v7 == 0 {
 			goto l7
 		}
 	l6:
 		store64(mem, uint64(uint32(v0))+8, uint64(i64(0)))
 		store64(mem, uint64(uint32(v0))+16, uint64(i64(0)))
 		store64(mem, uint64(uint32(v0)), uint64(i64(0)))
-		if v8 != 0 {
+		if v7 != 0 {
 			goto l8
 		}
-		v9 = v0 + i32(8)
+		v8 = v0 + i32(8)
 		goto l9
 	}
 l0:
 	store64(mem, uint64(uint32(v0))+8, uint64(i64(0)))
 	store64(mem, uint64(uint32(v0))+16, uint64(i64(0)))
 	store64(mem, uint64(uint32(v0)), uint64(i64(0)))
-	v9 = v0 + i32(8)
+	v8 = v0 + i32(8)
 l9:
-	v5 = i32(0)
+	v2 = i32(0)
 	mem[uint64(uint32(v4))+15] = byte(i32(0))
-	v10 = v0 + i32(32901)
-	v11 = v0 + i32(32888)
-	v12 = v0 + i32(120)
-	v7 = v12
-l16:
+	v10 = v0 + i32(32909)
+	v11 = v0 + i32(32896)
+	v9 = v0 + i32(128)
+	v5 = v9
+l20:
 	{
 		t11 := m._sqlite3_step(v1)
 		mem = *m.memory
-		v8 = t11
-		if v8 != i32(100) {
+		v7 = t11
+		if v7 != i32(100) {
 			goto l8
 		}
 		{
-			if v5 != 0 {
+			if v2 != 0 {
 				goto l10
 			}
 			t12 := m._sqlite3_column_count(v1)
 			mem = *m.memory
-			v5 = t12
+			v2 = t12
 		}
 	l10:
 		{
-			if v5 < i32(1) {
+			t13 := int64(load64(mem, uint64(uint32(v0))+88))
+			v12 = t13
+			if v12 < i64(1) {
 				goto l11
 			}
-			v6 = v10 + v5*i32(-13)
-			v2 = i32(0)
+			if v2 < i32(1) {
+				goto l11
+			}
+			v6 = i32(1)
 		l14:
+			v13 = i64(0)
 			{
-				t13 := m._sqlite3_column_value(v1, v2)
-				mem = *m.memory
-				t14 := m._put_value(v7, v6, t13, v4+i32(15))
+				t14 := m._sqlite3_column_value(v1, v6+i32(-1))
 				mem = *m.memory
 				v7 = t14
-				if v7 == 0 {
-					v8 = i32(7)
+				t15 := m._sqlite3_value_type(v7)
+				mem = *m.memory
+				if uint32(t15+i32(-3)) > uint32(i32(1)) {
+					goto l12
+				}
+				t16 := m._sqlite3_value_bytes(v7)
+				mem = *m.memory
+				v13 = int64(t16)
+			}
+		l12:
+			v12 = v12 - v13
+			if v6 >= v2 {
+				goto l13
+			}
+			v6 = v6 + i32(1)
+			if v12 > i64(-1) {
+				goto l14
+			}
+		l13:
+			if v12 >= i64(0) {
+				goto l11
+			}
+			v7 = i32(18)
+			goto l8
+		}
+	l11:
+		{
+			if v2 < i32(1) {
+				goto l15
+			}
+			v6 = v10 + v2*i32(-13)
+			v7 = i32(0)
+		l18:
+			{
+				t17 := m._sqlite3_column_value(v1, v7)
+				mem = *m.memory
+				t18 := m._put_value(v5, v6, t17, v4+i32(15))
+				mem = *m.memory
+				v5 = t18
+				if v5 == 0 {
+					v7 = i32(7)
 					goto l8
 				}
 				v6 = v6 + i32(13)
-				t15 := v5
-				v2 = v2 + i32(1)
-				if t15 == v2 {
-					t16 := v9
-					v13 = int64(v7 - v12)
-					store64(mem, uint64(uint32(t16)), uint64(v13))
-					t17 := int32(mem[uint64(uint32(v4))+15])
-					if t17 != i32(1) {
-						goto l15
+				t19 := v2
+				v7 = v7 + i32(1)
+				if t19 == v7 {
+					t20 := v8
+					v12 = int64(v5 - v9)
+					store64(mem, uint64(uint32(t20)), uint64(v12))
+					t21 := int32(mem[uint64(uint32(v4))+15])
+					if t21 != i32(1) {
+						goto l19
 					}
-					t18 := int64(load64(mem, uint64(uint32(v0))))
-					store64(mem, uint64(uint32(v0)), uint64(t18+i64(1)))
-					v8 = i32(100)
+					t22 := int64(load64(mem, uint64(uint32(v0))))
+					store64(mem, uint64(uint32(v0)), uint64(t22+i64(1)))
+					v7 = i32(100)
 					goto l8
 				}
-				goto l14
+				goto l18
 			}
-		l11:
-			t19 := v9
-			v13 = int64(v7 - v12)
-			store64(mem, uint64(uint32(t19)), uint64(v13))
+		l15:
+			t23 := v8
+			v12 = int64(v5 - v9)
+			store64(mem, uint64(uint32(t23)), uint64(v12))
 		}
-	l15:
-		store64(mem, uint64(uint32(v0))+16, uint64(v13))
-		t20 := int64(load64(mem, uint64(uint32(v0))))
-		t21 := v0
-		v13 = t20 + i64(1)
-		store64(mem, uint64(uint32(t21)), uint64(v13))
-		v8 = i32(100)
-		if v13 == v3 {
+	l19:
+		store64(mem, uint64(uint32(v0))+16, uint64(v12))
+		t24 := int64(load64(mem, uint64(uint32(v0))))
+		t25 := v0
+		v12 = t24 + i64(1)
+		store64(mem, uint64(uint32(t25)), uint64(v12))
+		v7 = i32(100)
+		if v12 == v3 {
 			goto l8
 		}
-		if v11-v7 >= v5*i32(13) {
-			goto l16
+		if v11-v5 >= v2*i32(13) {
+			goto l20
 		}
 	}
 l8:
-	t22 := m._sqlite3_stmt_status(v1, i32(5), i32(0))
+	t26 := m._sqlite3_stmt_status(v1, i32(5), i32(0))
 	mem = *m.memory
-	store64(mem, uint64(uint32(v0))+24, uint64(int64(t22)))
+	store64(mem, uint64(uint32(v0))+24, uint64(int64(t26)))
 	v6 = i32(100)
 	{
-		if v8 == i32(100) {
-			goto l17
+		if v7 == i32(100) {
+			goto l21
 		}
-		t23 := m._sqlite3_reset(v1)
-		v6 = t23
+		t27 := m._sqlite3_reset(v1)
+		v6 = t27
 		_ = m._sqlite3_clear_bindings(v1)
-		p25 := v8
+		p29 := v7
 		if v6 != 0 {
-			p25 = v6
+			p29 = v6
 		}
-		p26 := v8
-		if v8 == i32(101) {
-			p26 = p25
+		p30 := v7
+		if v7 == i32(101) {
+			p30 = p29
 		}
-		v6 = p26
+		v6 = p30
 	}
-l17:
+l21:
 	*m.___stack_pointer = v4 + i32(16)
 	return v6
+}
+func (m *Module) _find_definition(v0, v1 int32) int32 {
+	var v2, v3, v4, v5, v6, v7, v8 int32
+	var v9, v10, v11, v12, v13 int64
+	t0 := *m.___stack_pointer
+	v2 = t0 - i32(16)
+	*m.___stack_pointer = v2
+	v3 = i32(0)
+	store32(*m.memory, uint64(uint32(v2))+12, uint32(i32(0)))
+	_ = m._sqlite3_prepare_v3(v0, v1, i32(-1), i32(0), v2+i32(12), i32(0))
+	{
+		{
+			t2 := int32(load32(*m.memory, uint64(uint32(v2))+12))
+			v4 = t2
+			if v4 != 0 {
+				goto l6
+			}
+			v4 = i32(0)
+			goto l1
+		}
+	l6:
+		{
+			t3 := m._sqlite3_step(v4)
+			v1 = t3
+			t4 := int32(load32(*m.memory, uint64(uint32(v2))+12))
+			v4 = t4
+			if v1 != i32(100) {
+				goto l1
+			}
+			v5 = i32(0)
+			{
+				t5 := m._sqlite3_column_value(v4, i32(1))
+				t6 := m._sqlite3_value_text(t5)
+				v6 = t6
+				if v6 == 0 {
+					goto l2
+				}
+				t7 := int32((*m.memory)[uint64(uint32(v6))])
+				if t7 != i32(70) {
+					goto l2
+				}
+				v1 = i32(1)
+			l4:
+				{
+					t8 := int32((*m.memory)[uint64(uint32(v6+v1))])
+					v7 = t8
+					t9 := int32((*m.memory)[uint64(uint32(m.___memory_base+i32(0)+v1))])
+					v8 = t9
+					if v7 == 0 {
+						goto l3
+					}
+					v1 = v1 + i32(1)
+					if v7 == v8&i32(255) {
+						goto l4
+					}
+				}
+			l3:
+				if v7 != v8&i32(255) {
+					goto l2
+				}
+				v5 = i32(0)
+				t10 := m._sqlite3_column_value(v4, i32(0))
+				t11 := m._sqlite3_value_int64(t10)
+				v9 = t11
+				t12 := m._sqlite3_column_value(v4, i32(1))
+				_ = m._sqlite3_value_int64(t12)
+				t14 := m._sqlite3_column_value(v4, i32(2))
+				t15 := m._sqlite3_value_int64(t14)
+				v10 = t15
+				t16 := m._sqlite3_column_value(v4, i32(3))
+				t17 := m._sqlite3_value_int64(t16)
+				v11 = t17
+				t18 := m._sqlite3_column_value(v4, i32(4))
+				t19 := m._sqlite3_value_int64(t18)
+				v12 = t19
+				t20 := int32(load32(*m.memory, uint64(uint32(v4))))
+				if t20 != v0 {
+					goto l2
+				}
+				t21 := int64(int32(load32(*m.memory, uint64(uint32(v4))+108)))
+				v13 = t21
+				if v13 > i64(64) {
+					goto l2
+				}
+				if v9 >= v13 {
+					goto l2
+				}
+				t22 := int32(load32(*m.memory, uint64(uint32(v4))+104))
+				t23 := v10
+				v1 = t22 + int32(v9)*i32(20)
+				t24 := int64(int32(load32(*m.memory, uint64(uint32(v1))+4)))
+				if t23 != t24 {
+					goto l2
+				}
+				t25 := int64(int32(load32(*m.memory, uint64(uint32(v1))+8)))
+				if v11 != t25 {
+					goto l2
+				}
+				t26 := int64(int32(load32(*m.memory, uint64(uint32(v1))+12)))
+				if v12 != t26 {
+					goto l2
+				}
+				t27 := int32(load32(*m.memory, uint64(uint32(v1))+16))
+				v5 = t27
+			}
+		l2:
+			{
+				t28 := int32(load32(*m.memory, uint64(uint32(v2))+12))
+				v4 = t28
+				if v4 == 0 {
+					goto l5
+				}
+				if v5 == 0 {
+					goto l6
+				}
+			}
+		l5:
+		}
+		if v5 != 0 {
+			goto l7
+		}
+		v3 = i32(0)
+		goto l1
+	l7:
+		t29 := int32(load32(*m.memory, uint64(uint32(v5))+4))
+		v3 = t29
+	}
+l1:
+	_ = m._sqlite3_finalize(v4)
+	*m.___stack_pointer = v2 + i32(16)
+	return v3
+}
+func (m *Module) _call_built_in(v0, v1, v2 int32) {
+	var v3, v4 int32
+	mem := *m.memory
+	t0 := int32(load32(mem, uint64(uint32(v0))+4))
+	t1 := v0
+	v3 = t0
+	t2 := int32(load32(mem, uint64(uint32(v3))+8))
+	v4 = t2
+	store32(mem, uint64(uint32(t1))+4, uint32(v4))
+	t3 := int32(load32(mem, uint64(uint32(v4))+16))
+	(*m.t0)[uint(t3)].(func(int32, int32, int32))(v0, v1, v2)
+	mem = *m.memory
+	store32(mem, uint64(uint32(v0))+4, uint32(v3))
 }
 func (m *Module) _put_value(v0, v1, v2, v3 int32) int32 {
 	var v4, v5, v6 int32
@@ -1320,6 +1648,251 @@ func (m *Module) _put_value(v0, v1, v2, v3 int32) int32 {
 	}
 l4:
 	return v6
+}
+func (m *Module) _guard_refused(v0, v1, v2 int32) {
+	var v3 int32
+	mem := *m.memory
+	{
+		t0 := int32(load32(mem, uint64(uint32(v0))+4))
+		v3 = t0
+		t1 := int32(load32(mem, uint64(uint32(v3))+32))
+		t2 := m._port_admit(t1, i64(-1))
+		mem = *m.memory
+		if t2 == 0 {
+			goto l0
+		}
+		t3 := int32(load32(mem, uint64(uint32(v3))+28))
+		(*m.t0)[uint(t3)].(func(int32, int32, int32))(v0, v1, v2)
+		return
+	}
+l0:
+	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
+}
+func (m *Module) _guard_search(v0, v1, v2 int32) {
+	var v3, v4, v5 int32
+	var v6 int64
+	mem := *m.memory
+	t0 := int32(load32(mem, uint64(uint32(v2))))
+	t1 := m._sqlite3_value_bytes(t0)
+	mem = *m.memory
+	v3 = t1
+	t2 := int32(load32(mem, uint64(uint32(v2))+4))
+	t3 := m._sqlite3_value_bytes(t2)
+	mem = *m.memory
+	v4 = t3
+	t4 := int32(load32(mem, uint64(uint32(v0))+4))
+	v5 = t4
+	{
+		{
+			v6 = int64(v4) * int64(v3)
+			if uint64(v6) < uint64(i64(100001)) {
+				goto l0
+			}
+			t5 := int32(load32(mem, uint64(uint32(v5))+32))
+			t6 := m._port_admit(t5, v6)
+			mem = *m.memory
+			if t6 == 0 {
+				goto l1
+			}
+		}
+	l0:
+		t7 := int32(load32(mem, uint64(uint32(v5))+28))
+		(*m.t0)[uint(t7)].(func(int32, int32, int32))(v0, v1, v2)
+		return
+	}
+l1:
+	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
+}
+func (m *Module) _guard_patch(v0, v1, v2 int32) {
+	var v3, v4, v5 int32
+	var v6 int64
+	mem := *m.memory
+	t0 := int32(load32(mem, uint64(uint32(v2))))
+	t1 := m._sqlite3_value_bytes(t0)
+	mem = *m.memory
+	v3 = t1
+	t2 := int32(load32(mem, uint64(uint32(v2))+4))
+	t3 := m._sqlite3_value_bytes(t2)
+	mem = *m.memory
+	v4 = t3
+	t4 := int32(load32(mem, uint64(uint32(v0))+4))
+	v5 = t4
+	{
+		{
+			v6 = (int64(v4) + int64(v3)) / i64(4) * int64(v4/i32(4))
+			if uint64(v6) < uint64(i64(100001)) {
+				goto l0
+			}
+			t5 := int32(load32(mem, uint64(uint32(v5))+32))
+			t6 := m._port_admit(t5, v6)
+			mem = *m.memory
+			if t6 == 0 {
+				goto l1
+			}
+		}
+	l0:
+		t7 := int32(load32(mem, uint64(uint32(v5))+28))
+		(*m.t0)[uint(t7)].(func(int32, int32, int32))(v0, v1, v2)
+		return
+	}
+l1:
+	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
+}
+func (m *Module) _guard_regexp(v0, v1, v2 int32) {
+	var v3 int64
+	var v4, v5, v6 int32
+	var v7, v8 int64
+	var v9, v10 int32
+	v3 = i64(0)
+	mem := *m.memory
+	{
+		t0 := int32(load32(mem, uint64(uint32(v2))))
+		t1 := m._sqlite3_value_text(t0)
+		mem = *m.memory
+		v4 = t1
+		if v4 == 0 {
+			goto l0
+		}
+		t2 := int32(mem[uint64(uint32(v4))])
+		v5 = t2
+		if v5 == 0 {
+			goto l0
+		}
+		v6 = i32(0)
+		v7 = i64(0)
+	l10:
+		{
+			{
+				if v5&i32(255) == i32(123) {
+					goto l1
+				}
+				v3 = i64(0)
+				goto l2
+			l1:
+				v3 = i64(0)
+				v8 = i64(0)
+			l6:
+				{
+					{
+						v9 = v4 + i32(1)
+						t3 := int32(mem[uint64(uint32(v9))])
+						v5 = t3
+						var p4 int32
+						if v5 == i32(44) {
+							p4 = 1
+						}
+						v10 = p4
+						if v10 != 0 {
+							goto l3
+						}
+						if uint32(v5) < uint32(i32(48)) {
+							goto l4
+						}
+						if uint32(v5) > uint32(i32(57)) {
+							goto l4
+						}
+						if v3 < i64(10000) {
+							goto l5
+						}
+						goto l4
+					}
+				l3:
+					if v3 > i64(9999) {
+						goto l4
+					}
+				l5:
+					p5 := v8*i64(10) + int64(uint32(v5)) + i64(-48)
+					if v10 != 0 {
+						p5 = i64(0)
+					}
+					v8 = p5
+					p6 := v3
+					if v8 > v3 {
+						p6 = v8
+					}
+					v3 = p6
+					v4 = v9
+					goto l6
+				}
+			l4:
+				t7 := int32(mem[uint64(uint32(v4))])
+				v5 = t7
+			}
+		l2:
+			v9 = i32(1)
+			t8 := v3 * v7
+			v8 = v3 + v7
+			p9 := v8
+			if v3 > i64(0) {
+				p9 = t8
+			}
+			p10 := v8
+			if v6&i32(1) != 0 {
+				p10 = p9
+			}
+			v3 = p10
+			v10 = v5 & i32(255)
+			v5 = v10 + i32(-41)
+			if uint32(v5) > uint32(i32(22)) {
+				goto l7
+			}
+			if i32_shl(i32(1), v5)&i32(0x400007) != 0 {
+				goto l8
+			}
+		l7:
+			if v10 == i32(125) {
+				goto l8
+			}
+			v9 = i32(0)
+		l8:
+			v7 = v3 + i64(1)
+			{
+				t11 := int32(mem[uint64(uint32(v4))+1])
+				v5 = t11
+				if v5 == 0 {
+					goto l9
+				}
+				v4 = v4 + i32(1)
+				v6 = v9
+				if v3 < i64(9999) {
+					goto l10
+				}
+			}
+		l9:
+		}
+		p12 := i64(10000)
+		if v7 < i64(10000) {
+			p12 = v7
+		}
+		v3 = p12
+	}
+l0:
+	t13 := int32(load32(mem, uint64(uint32(v2))+4))
+	t14 := m._sqlite3_value_bytes(t13)
+	mem = *m.memory
+	v4 = t14
+	t15 := int32(load32(mem, uint64(uint32(v0))+4))
+	v5 = t15
+	{
+		{
+			v3 = (v3/i64(8) + i64(1)) * v3 * (v3 + int64(v4))
+			if uint64(v3) < uint64(i64(100001)) {
+				goto l11
+			}
+			t16 := int32(load32(mem, uint64(uint32(v5))+32))
+			t17 := m._port_admit(t16, v3)
+			mem = *m.memory
+			if t17 == 0 {
+				goto l12
+			}
+		}
+	l11:
+		t18 := int32(load32(mem, uint64(uint32(v5))+28))
+		(*m.t0)[uint(t18)].(func(int32, int32, int32))(v0, v1, v2)
+		return
+	}
+l12:
+	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
 }
 func (m *Module) _table_connect(v0, v1, v2, v3, v4, v5 int32) int32 {
 	var v6, v7 int32
@@ -1987,7 +2560,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 	mem := *m.memory
 	{
 		t1 := int32(load32(mem, uint64(uint32(v0))+4))
-		t2 := int32(load32(mem, uint64(uint32(v4+i32(100)))+4))
+		t2 := int32(load32(mem, uint64(uint32(v4+i32(144)))+4))
 		v5 = (t1 - t2) / i32(40)
 		if uint32(v5) > uint32(i32(63)) {
 			panic("unreachable")
@@ -2034,7 +2607,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 					goto l4
 				}
 			l1:
-				t8 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(100)+v5<<2))+8))
+				t8 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(144)+v5<<2))+8))
 				(*m.t0)[uint(t8)].(func(int32, int32, int32))(v0, v1, v2)
 				mem = *m.memory
 				goto l5
@@ -2059,7 +2632,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 		l14:
 			{
 				v6 = v9
-				t10 := int32(mem[uint64(uint32(m.___memory_base+i32(100)+v5))+264])
+				t10 := int32(mem[uint64(uint32(m.___memory_base+i32(144)+v5))+264])
 				v8 = t10
 				{
 					{
@@ -2109,7 +2682,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 						v4 = t22
 						store64(mem, uint64(uint32(v3))+16, math.Float64bits(v15))
 						v17 = v6 + i32(40)
-						_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(12), v3+i32(16))
+						_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(21), v3+i32(16))
 						mem = *m.memory
 						store64(mem, uint64(uint32(v6))+24, uint64(i64(0)))
 						store32(mem, uint64(uint32(v6))+20, uint32(v4))
@@ -2145,7 +2718,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 								t27 := int32(load32(mem, uint64(uint32(v16))+20))
 								v4 = t27
 								store64(mem, uint64(uint32(v3)), math.Float64bits(v15))
-								_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(5), v3)
+								_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(14), v3)
 								mem = *m.memory
 								store32(mem, uint64(uint32(v6))+20, uint32(v4))
 								store64(mem, uint64(uint32(v6))+12, uint64(i64(0x4a012a0200000000)))
@@ -2192,7 +2765,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 					goto l14
 				}
 			}
-			t32 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(100)+v5<<2))+8))
+			t32 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(144)+v5<<2))+8))
 			(*m.t0)[uint(t32)].(func(int32, int32, int32))(v0, v1, v12)
 			m._sqlite3_free(v11)
 		}
@@ -2209,7 +2782,7 @@ func (m *Module) _json_check() int32 {
 	mem := *m.memory
 	store64(mem, uint64(uint32(v0)), uint64(i64(0x3ff8000000000000)))
 	v1 = v0 + i32(48)
-	_ = m._sqlite3_snprintf(i32(32), v1, m.___memory_base+i32(12), v0)
+	_ = m._sqlite3_snprintf(i32(32), v1, m.___memory_base+i32(21), v0)
 	mem = *m.memory
 	store64(mem, uint64(uint32(v0))+32, uint64(i64(0)))
 	v2 = i32(0)
@@ -2295,7 +2868,7 @@ func (m *Module) Xtvm_install(v0, v1, v2, v3, v4 int32) int32 {
 			goto l0
 		}
 		store32(mem, uint64(uint32(v0)), uint32(i32(0)))
-		store32(mem, uint64(uint32(m.___memory_base+i32(528))), uint32(v4))
+		store32(mem, uint64(uint32(m.___memory_base+i32(576))), uint32(v4))
 		store32(mem, uint64(uint32(v5))+64, uint32(i32(0)))
 		{
 			t3 := m._sqlite3_config(i32(9), v5+i32(64))
@@ -2350,7 +2923,7 @@ func (m *Module) Xtvm_install(v0, v1, v2, v3, v4 int32) int32 {
 		}
 	l1:
 		store32(mem, uint64(uint32(v0)), uint32(i32(1)))
-		p11 := m.___memory_base + i32(428)
+		p11 := m.___memory_base + i32(472)
 		if v6 != 0 {
 			p11 = i32(0)
 		}
@@ -2375,7 +2948,7 @@ func (m *Module) _port_open(v0, v1, v2 int32) int32 {
 		}
 		v2 = m.___memory_base
 		t2 := int32(load32(mem, uint64(uint32(v1))))
-		t3 := int32(load32(mem, uint64(uint32(v2+i32(528)))))
+		t3 := int32(load32(mem, uint64(uint32(v2+i32(576)))))
 		m._sqlite3_progress_handler_go(t2, t3)
 		mem = *m.memory
 		t4 := int32(load32(mem, uint64(uint32(v1))))
@@ -2465,6 +3038,18 @@ func (m *Module) _port_hook(v0, v1 int32) {
 	m._sqlite3_commit_hook_go(t0, v2)
 	m._sqlite3_rollback_hook_go(v0, v2)
 	_ = m._sqlite3_set_authorizer_go(v0, int32(uint32(v1&i32(4))>>2))
+	if v1&i32(8) == 0 {
+		return
+	}
+	m._sqlite3_progress_handler_go(v0, i32(64))
+}
+func (m *Module) _port_admit(v0 int32, v1 int64) int32 {
+	t0 := m._host_admit(v0, v1)
+	var p1 int32
+	if t0 != i32(0) {
+		p1 = 1
+	}
+	return p1
 }
 func (m *Module) _port_table(v0, v1, v2, v3, v4 int32) int32 {
 	t0 := m._host_table(v0, v1, v2, v3, v4)
@@ -2482,11 +3067,11 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			goto l0
 		}
 		{
-			t1 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(568)))+40))
+			t1 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(616)))+40))
 			if uint32(t1) <= uint32(v1) {
 				goto l1
 			}
-			store32(mem, uint64(uint32(m.___memory_base+i32(568)))+44, uint32(i32(1)))
+			store32(mem, uint64(uint32(m.___memory_base+i32(616)))+44, uint32(i32(1)))
 			v2 = i32(0)
 			goto l0
 		}
@@ -2498,7 +3083,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 				if uint32(v3) > uint32(i32(1024)) {
 					goto l2
 				}
-				v2 = m.___memory_base + i32(624) + int32(uint32(v2)>>2)&i32(0x3ffffffc)
+				v2 = m.___memory_base + i32(672) + int32(uint32(v2)>>2)&i32(0x3ffffffc)
 				t2 := int32(load32(mem, uint64(uint32(v2))))
 				v0 = t2
 				if v0 == 0 {
@@ -2506,14 +3091,14 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 				}
 				t3 := int32(load32(mem, uint64(uint32(v0))+8))
 				store32(mem, uint64(uint32(v2)), uint32(t3))
-				v2 = m.___memory_base + i32(884)
+				v2 = m.___memory_base + i32(932)
 				t4 := int32(load32(mem, uint64(uint32(v2))))
 				store32(mem, uint64(uint32(v2)), uint32(t4-v3))
 				goto l3
 			}
 		l2:
 			v4 = v3 + i32(16)
-			t5 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(532)))))
+			t5 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))))
 			t6 := (*m.t0)[uint(t5)].(func(int32) int32)(v4)
 			mem = *m.memory
 			v0 = t6
@@ -2522,7 +3107,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			}
 			v5 = i32(0)
 		l6:
-			v0 = m.___memory_base + i32(624) + v5<<2
+			v0 = m.___memory_base + i32(672) + v5<<2
 		l5:
 			{
 				t7 := int32(load32(mem, uint64(uint32(v0))))
@@ -2532,7 +3117,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 				}
 				t8 := int32(load32(mem, uint64(uint32(v2))+8))
 				store32(mem, uint64(uint32(v0)), uint32(t8))
-				t9 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(532)))+4))
+				t9 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+4))
 				(*m.t0)[uint(t9)].(func(int32))(v2)
 				mem = *m.memory
 				goto l5
@@ -2544,8 +3129,8 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			}
 			v2 = i32(0)
 			v0 = m.___memory_base
-			store32(mem, uint64(uint32(v0+i32(884))), uint32(i32(0)))
-			t10 := int32(load32(mem, uint64(uint32(v0+i32(532)))))
+			store32(mem, uint64(uint32(v0+i32(932))), uint32(i32(0)))
+			t10 := int32(load32(mem, uint64(uint32(v0+i32(580)))))
 			t11 := (*m.t0)[uint(t10)].(func(int32) int32)(v4)
 			mem = *m.memory
 			v0 = t11
@@ -2556,7 +3141,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 	l3:
 		store32(mem, uint64(uint32(v0))+4, uint32(i32(0x74766d31)))
 		store32(mem, uint64(uint32(v0)), uint32(v3))
-		v2 = m.___memory_base + i32(568)
+		v2 = m.___memory_base + i32(616)
 		t12 := int64(load64(mem, uint64(uint32(v2))+24))
 		t13 := v2
 		v6 = t12 + int64(uint32(v3))
@@ -2566,13 +3151,13 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			if uint64(v6) <= uint64(t14) {
 				goto l7
 			}
-			store64(mem, uint64(uint32(m.___memory_base+i32(568)))+32, uint64(v6))
+			store64(mem, uint64(uint32(m.___memory_base+i32(616)))+32, uint64(v6))
 		}
 	l7:
 		v2 = v0 + i32(16)
 	}
 l0:
-	v0 = m.___memory_base + i32(568)
+	v0 = m.___memory_base + i32(616)
 	t15 := int64(load64(mem, uint64(uint32(v0))))
 	t16 := v0
 	var p17 int32
@@ -2590,7 +3175,7 @@ func (m *Module) _heap_free(v0 int32) {
 		if v0 == 0 {
 			return
 		}
-		v1 = m.___memory_base + i32(568)
+		v1 = m.___memory_base + i32(616)
 		t0 := int64(load64(mem, uint64(uint32(v1))+16))
 		store64(mem, uint64(uint32(v1))+16, uint64(t0+i64(1)))
 		v1 = v0 + i32(-12)
@@ -2600,7 +3185,7 @@ func (m *Module) _heap_free(v0 int32) {
 		}
 		store32(mem, uint64(uint32(v1)), uint32(i32(0)))
 		v2 = m.___memory_base
-		v1 = v2 + i32(568)
+		v1 = v2 + i32(616)
 		t2 := int64(load64(mem, uint64(uint32(v1))+24))
 		t3 := v1
 		v3 = v0 + i32(-16)
@@ -2612,14 +3197,14 @@ func (m *Module) _heap_free(v0 int32) {
 				if uint32(v1) > uint32(i32(1024)) {
 					goto l2
 				}
-				t5 := int32(load32(mem, uint64(uint32(v2+i32(884)))))
+				t5 := int32(load32(mem, uint64(uint32(v2+i32(932)))))
 				v2 = t5
 				if uint32(v2) < uint32(i32(0x40001)) {
 					goto l3
 				}
 			}
 		l2:
-			t6 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(532)))+4))
+			t6 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+4))
 			(*m.t0)[uint(t6)].(func(int32))(v3)
 			mem = *m.memory
 			return
@@ -2627,10 +3212,10 @@ func (m *Module) _heap_free(v0 int32) {
 	l3:
 		t7 := v0 + i32(-8)
 		v0 = m.___memory_base
-		v4 = v0 + i32(624) + int32(uint32(v1)>>2)&i32(0x3ffffffc)
+		v4 = v0 + i32(672) + int32(uint32(v1)>>2)&i32(0x3ffffffc)
 		t8 := int32(load32(mem, uint64(uint32(v4))))
 		store32(mem, uint64(uint32(t7)), uint32(t8))
-		store32(mem, uint64(uint32(v0+i32(884))), uint32(v2+v1))
+		store32(mem, uint64(uint32(v0+i32(932))), uint32(v2+v1))
 		store32(mem, uint64(uint32(v4)), uint32(v3))
 	}
 }
@@ -2654,7 +3239,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 			v3 = t1
 			t2 := v0
 			v1 = (v1 + i32(15)) & i32(0x7ffffff0)
-			t3 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(532)))+8))
+			t3 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+8))
 			t4 := (*m.t0)[uint(t3)].(func(int32, int32) int32)(t2, v1+i32(16))
 			mem = *m.memory
 			v4 = t4
@@ -2662,7 +3247,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 				goto l1
 			}
 			store32(mem, uint64(uint32(v4)), uint32(v1))
-			v0 = m.___memory_base + i32(568)
+			v0 = m.___memory_base + i32(616)
 			t5 := int64(load64(mem, uint64(uint32(v0))+8))
 			store64(mem, uint64(uint32(v0))+8, uint64(t5+i64(1)))
 			t6 := int64(load64(mem, uint64(uint32(v0))+24))
@@ -2674,7 +3259,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 				if uint64(v3) <= uint64(t8) {
 					goto l2
 				}
-				store64(mem, uint64(uint32(m.___memory_base+i32(568)))+32, uint64(v3))
+				store64(mem, uint64(uint32(m.___memory_base+i32(616)))+32, uint64(v3))
 			}
 		l2:
 			v2 = v4 + i32(16)
@@ -2712,7 +3297,7 @@ func (m *Module) _heap_shutdown(v0 int32) {
 	v1 = i32(0)
 	mem := *m.memory
 l2:
-	v2 = m.___memory_base + i32(624) + v1<<2
+	v2 = m.___memory_base + i32(672) + v1<<2
 l1:
 	{
 		t0 := int32(load32(mem, uint64(uint32(v2))))
@@ -2722,7 +3307,7 @@ l1:
 		}
 		t1 := int32(load32(mem, uint64(uint32(v3))+8))
 		store32(mem, uint64(uint32(v2)), uint32(t1))
-		t2 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(532)))+4))
+		t2 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+4))
 		(*m.t0)[uint(t2)].(func(int32))(v3)
 		mem = *m.memory
 		goto l1
@@ -2732,17 +3317,17 @@ l0:
 	if v1 != i32(65) {
 		goto l2
 	}
-	store32(mem, uint64(uint32(m.___memory_base+i32(884))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(932))), uint32(i32(0)))
 }
 func _cache_init(v0 int32) int32 {
 	return i32(0)
 }
 func (m *Module) _cache_shutdown(v0 int32) {
-	store32(*m.memory, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(i32(0)))
+	store32(*m.memory, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
 }
 func (m *Module) _cache_create(v0, v1, v2 int32) int32 {
 	var v3, v4, v5, v6, v7 int32
-	v3 = m.___memory_base + i32(888)
+	v3 = m.___memory_base + i32(936)
 	mem := *m.memory
 	t0 := int32(load32(mem, uint64(uint32(v3))+20))
 	v4 = t0
@@ -2852,7 +3437,7 @@ func (m *Module) _cache_create(v0, v1, v2 int32) int32 {
 			}
 		}
 	l6:
-		store32(mem, uint64(uint32(m.___memory_base+i32(912))), uint32(v5))
+		store32(mem, uint64(uint32(m.___memory_base+i32(960))), uint32(v5))
 		return v5
 	l7:
 		m._sqlite3_free(v5)
@@ -2864,7 +3449,7 @@ func (m *Module) _cache_resize(v0, v1 int32) {
 	var v2, v3 int32
 	var v4 int64
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
 	t0 := int32(load32(mem, uint64(uint32(v0))+24))
 	t1 := v0
 	t2 := v1
@@ -3024,7 +3609,7 @@ l2:
 		mem = *m.memory
 	}
 l4:
-	v2 = m.___memory_base + i32(888)
+	v2 = m.___memory_base + i32(936)
 	t21 := int64(load64(mem, uint64(uint32(v2))))
 	store64(mem, uint64(uint32(v2)), uint64(t21+i64(1)))
 	return v1
@@ -3036,7 +3621,7 @@ func (m *Module) _cache_count(v0 int32) int32 {
 func (m *Module) _cache_fetch(v0, v1, v2 int32) int32 {
 	var v3 int32
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
 	{
 		{
 			t0 := int32(load32(mem, uint64(uint32(v0))))
@@ -3088,7 +3673,7 @@ func (m *Module) _miss(v0, v1, v2 int32) int32 {
 	var v5, v6, v7, v8, v9, v10, v11 int32
 	v3 = i32(0)
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(912))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(960))), uint32(i32(0)))
 	{
 		{
 			{
@@ -3275,7 +3860,7 @@ func (m *Module) _miss(v0, v1, v2 int32) int32 {
 			goto l3
 		}
 		t42 := int32(load32(mem, uint64(uint32(v2))))
-		store32(mem, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(t42))
+		store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(t42))
 	}
 l3:
 	return v2
@@ -3283,7 +3868,7 @@ l3:
 func (m *Module) _cache_unpin(v0, v1, v2 int32) {
 	var v3, v4 int32
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
 	{
 		if v2 == 0 {
 			goto l0
@@ -3374,7 +3959,7 @@ func (m *Module) _cache_rekey(v0, v1, v2, v3 int32) {
 	var v4, v5, v6, v7, v8, v9 int32
 	var v10 int64
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
 	t0 := int32(load32(mem, uint64(uint32(v0))))
 	v4 = t0
 	t1 := int32(load32(mem, uint64(uint32(v0))+4))
@@ -3486,7 +4071,7 @@ l6:
 func (m *Module) _cache_truncate(v0, v1 int32) {
 	var v2, v3, v4, v5, v6, v7, v8 int32
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
 	{
 		t0 := int32(load32(mem, uint64(uint32(v0))+84))
 		if uint32(v1) >= uint32(t0) {
@@ -3596,7 +4181,7 @@ func (m *Module) _cache_destroy(v0 int32) {
 	var v1 int32
 	mem := *m.memory
 	{
-		t0 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(912)))))
+		t0 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(960)))))
 		v1 = t0
 		if v1 == 0 {
 			goto l0
@@ -3614,7 +4199,7 @@ func (m *Module) _cache_destroy(v0 int32) {
 		store32(mem, uint64(uint32(v1))+64, uint32(t4))
 	}
 l0:
-	store32(mem, uint64(uint32(m.___memory_base+i32(912))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(960))), uint32(i32(0)))
 	m._cache_truncate(v0, i32(0))
 	mem = *m.memory
 	{
@@ -3634,7 +4219,7 @@ l1:
 }
 func (m *Module) _cache_shrink(v0 int32) {
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(888)))+16, uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
 	{
 		t0 := int32(mem[uint64(uint32(v0))+32])
 		if t0 != i32(1) {
@@ -3663,7 +4248,7 @@ func (m *Module) _cache_shrink(v0 int32) {
 	}
 }
 func DylinkInfo() (memorySize, memoryAlignment, tableSize, tableAlignment int64) {
-	return 916, 16, 29, 1
+	return 964, 16, 34, 1
 }
 
 // Compiler error if endianess is unknown.
@@ -3700,6 +4285,20 @@ const (
 		runtime.GOARCH == "s390x" || runtime.GOARCH == "wasm" ||
 		runtime.GOARCH == "wasm32"
 )
+
+//go:nosplit
+func load16[T uint32 | uint64](mem []byte, addr T) uint16 {
+	if !unalignedOK {
+		a := uint64(addr)
+		return binary.LittleEndian.Uint16(mem[:0:len(mem)][a : a+2 : a+2])
+	}
+	_ = mem[uint64(addr)+1]
+	val := *(*uint16)(unsafe.Add(unsafe.Pointer(unsafe.SliceData(mem)), uintptr(addr)))
+	if big {
+		return bits.ReverseBytes16(val)
+	}
+	return val
+}
 
 //go:nosplit
 func load32[T uint32 | uint64](mem []byte, addr T) uint32 {
@@ -3811,4 +4410,4 @@ func table_init[T1, T2, T3 int | int32 | int64](tab, elems []any, dest T1, src T
 	copy(tab[x:y:len(tab)], elems[z:w:len(elems)])
 }
 
-const data0 = "main\x00%!.17g\x00%!.15g\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x02\x00\x00\x00\x00\x00\x00\x00\x03\x00\x00\x00\x04\x00\x00\x00\x05\x00\x00\x00\x06\x00\x00\x00\a\x00\x00\x00\b\x00\x00\x00\t\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\n\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x008\x02\x00\x00x\x03\x00\x00d\x00\x00\x00\v\x00\x00\x00\f\x00\x00\x00\r\x00\x00\x00\x0e\x00\x00\x00\x0f\x00\x00\x00\x10\x00\x00\x00\x11\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x12\x00\x00\x00\x13\x00\x00\x00\x14\x00\x00\x00\x15\x00\x00\x00\x16\x00\x00\x00\x17\x00\x00\x00\x18\x00\x00\x00\x19\x00\x00\x00\x1a\x00\x00\x00\x1b\x00\x00\x00\x1c\x00\x00\x00"
+const data0 = "Function\x00main\x00%!.17g\x00%!.15g\x00refused\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x02\x00\x00\x00\x03\x00\x00\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x05\x00\x00\x00\x06\x00\x00\x00\a\x00\x00\x00\x00\x00\x00\x00\b\x00\x00\x00\t\x00\x00\x00\n\x00\x00\x00\v\x00\x00\x00\f\x00\x00\x00\r\x00\x00\x00\x0e\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x0f\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00h\x02\x00\x00\xa8\x03\x00\x00\x90\x00\x00\x00\x10\x00\x00\x00\x11\x00\x00\x00\x12\x00\x00\x00\x13\x00\x00\x00\x14\x00\x00\x00\x15\x00\x00\x00\x16\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x17\x00\x00\x00\x18\x00\x00\x00\x19\x00\x00\x00\x1a\x00\x00\x00\x1b\x00\x00\x00\x1c\x00\x00\x00\x1d\x00\x00\x00\x1e\x00\x00\x00\x1f\x00\x00\x00 \x00\x00\x00!\x00\x00\x00"
