@@ -105,7 +105,8 @@ func TestEveryKindOfDatabaseSideBySide(t *testing.T) {
 			}
 		})
 	}
-	if actors.Wait(); p.Stats().Instances != 1 || p.Stats().MutexWait == 0 {
+	actors.Wait()
+	if p.Stats().Instances != 1 {
 		t.Fatalf("%+v", p.Stats())
 	}
 }
@@ -127,6 +128,13 @@ func TestNeighboursAreNotHeldUpAndReleaseEndsEverything(t *testing.T) {
 		<-started
 	}
 	dbtest.Want(t, polite, "50005000", "SELECT sum(value) FROM generate_series(1, 10000)")
+	testenv.Eventually(t, func() error {
+		dbtest.Exec(t, polite, "SELECT 1")
+		if p.Stats().MutexWait == 0 {
+			return errors.New("no wait for the mutex is counted")
+		}
+		return nil
+	})
 
 	h := acquire(t, p, "rude")
 	testenv.Must(t, h.Release())
@@ -144,7 +152,10 @@ func TestNeighboursAreNotHeldUpAndReleaseEndsEverything(t *testing.T) {
 func TestCallLimit(t *testing.T) {
 	db := open(t, newPool(t, Config{CallLimit: 200 * time.Millisecond}), "a", ":memory:")
 	dbtest.Fails(t, db, endless, context.DeadlineExceeded, "time limit")
-	dbtest.Want(t, db, "1", "SELECT 1")
+	testenv.Eventually(t, func() error { // on a busy machine any call may pass the limit
+		_, err := db.Exec("SELECT 1")
+		return err
+	})
 }
 
 func TestSQLCannotReachOtherDatabases(t *testing.T) {

@@ -20,7 +20,7 @@ func TestAfterShutdownTheFileAloneIsTheTenant(t *testing.T) {
 		testenv.Must(t, s.Exec(t.Context(), id, insert, 7))
 		want(t, s, id, "7", all)
 	}
-	testenv.Must(t, s.Shutdown(t.Context()))
+	testenv.Must(t, s.Shutdown(patient(t)))
 	for _, id := range ids {
 		data, err := os.ReadFile(s.Path(id))
 		path := dbtest.Path(t)
@@ -71,7 +71,7 @@ func TestReadersThatRaceShutdownGetErrClosed(t *testing.T) {
 			})
 		}
 		started.Wait()
-		testenv.Must(t, s.Shutdown(t.Context()))
+		testenv.Must(t, s.Shutdown(patient(t)))
 		ended.Wait()
 	}
 }

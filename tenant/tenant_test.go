@@ -25,6 +25,13 @@ const (
 	all    = "SELECT group_concat(n) FROM t"
 )
 
+// patient is for a Shutdown that must succeed, since its own 5 seconds are too few for a busy disk.
+func patient(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+	t.Cleanup(cancel)
+	return ctx
+}
+
 func openIn(t *testing.T, dir string, c Config) *Store {
 	if c.Migrations == nil {
 		c.Migrations = []string{schema}
@@ -86,7 +93,7 @@ func TestAFailingCommandTakesNoOther(t *testing.T) {
 		testenv.Must(t, errors.Join(s.Flush(t.Context(), "a"), s.Flush(t.Context(), "b")))
 		want(t, s, "a", "1,2", all)
 		dbtest.WantError(t, s.Exec(t.Context(), "b", insert, 3), tvmsql.ErrConstraint)
-		testenv.Must(t, s.Shutdown(t.Context()))
+		testenv.Must(t, s.Shutdown(patient(t)))
 	}
 }
 
@@ -145,7 +152,7 @@ func TestAnyStringIsAnID(t *testing.T) {
 func TestMigrateBackUpAndDelete(t *testing.T) {
 	dir, backup, ctx := t.TempDir(), dbtest.Path(t), t.Context()
 	s := openIn(t, dir, Config{})
-	testenv.Must(t, errors.Join(s.Write("a", insert, 1), s.Backup(ctx, "a", backup), s.Write("a", insert, 2), s.Shutdown(ctx)))
+	testenv.Must(t, errors.Join(s.Write("a", insert, 1), s.Backup(ctx, "a", backup), s.Write("a", insert, 2), s.Shutdown(patient(t))))
 	dbtest.WantError(t, s.Write("a", insert, 3), ErrClosed)
 	dbtest.Want(t, dbtest.Open(t, backup), "1", all)
 

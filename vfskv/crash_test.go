@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/tvmsql/tvmsql"
@@ -106,8 +107,10 @@ func crashAt(t *testing.T, at int, atomic, dies bool, dsn string, outcome fate, 
 	return finished
 }
 
-func TestOneHolderAtATime(t *testing.T) {
-	t.Parallel()
+// The clock is a fake one, so that a lease runs out only when the test means it to.
+func TestOneHolderAtATime(t *testing.T) { synctest.Test(t, oneHolderAtATime) }
+
+func oneHolderAtATime(t *testing.T) {
 	store := kv.NewMemory(kv.Limits{})
 	link := &tampered{Memory: store}
 	config := vfskv.Config{Lease: 3 * time.Second, Timeout: time.Minute}

@@ -85,7 +85,11 @@ func TestSignalsRemoveTheExternalBlocks(t *testing.T) {
 			t.Fatal("few blocks reached the store")
 		}
 		testenv.Must(t, errors.Join(err, cmd.Process.Signal(signal)))
-		stuck := time.AfterFunc(time.Second, func() { _ = input.Close() }) // Ctrl-C may have come while the statement was still ending
+		patience := time.Minute
+		if signal == syscall.SIGINT { // Ctrl-C may have come while the statement was still ending
+			patience = time.Second
+		}
+		stuck := time.AfterFunc(patience, func() { _ = input.Close() })
 		_ = cmd.Wait()
 		stuck.Stop()
 		if left, status := client.DBSize(t.Context()).Val(), cmd.ProcessState.ExitCode(); left != 0 || signal != syscall.SIGINT && status != 128+int(signal) {

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tvmsql/tvmsql/internal/testenv"
 	"github.com/tvmsql/tvmsql/tenant"
@@ -33,5 +35,7 @@ func TestASession(t *testing.T) {
 			t.Errorf("%s %s: %s", c[0], c[1], got)
 		}
 	}
-	testenv.Must(t, store.Shutdown(t.Context()))
+	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+	defer cancel()
+	testenv.Must(t, store.Shutdown(ctx))
 }

@@ -60,6 +60,7 @@ func TestAFullRedisGivesErrFullAndStillHearsHeartbeats(t *testing.T) {
 }
 
 // stubborn is a store that can be made to hang, or to refuse guarded writes.
+// Otherwise it answers even after a deadline, which a busy machine could pass.
 type stubborn struct {
 	*kv.Memory
 	silent, full atomic.Bool
@@ -85,21 +86,29 @@ func (s *stubborn) GetBatch(ctx context.Context, keys [][]byte) ([][]byte, error
 	if err := s.wait(ctx); err != nil {
 		return nil, err
 	}
-	return s.Memory.GetBatch(ctx, keys)
+	return s.Memory.GetBatch(context.WithoutCancel(ctx), keys)
 }
 
 func (s *stubborn) PutBatch(ctx context.Context, entries []kv.Entry) error {
 	if err := s.wait(ctx); err != nil {
 		return err
 	}
-	return s.Memory.PutBatch(ctx, entries)
+	return s.Memory.PutBatch(context.WithoutCancel(ctx), entries)
 }
 
 func (s *stubborn) WriteIf(ctx context.Context, guard kv.Entry, puts []kv.Entry, deletes [][]byte) error {
 	if s.full.Load() && len(puts) > 0 {
 		return errors.New("no room")
 	}
-	return s.Memory.WriteIf(ctx, guard, puts, deletes)
+	return s.Memory.WriteIf(context.WithoutCancel(ctx), guard, puts, deletes)
+}
+
+func (s *stubborn) Get(ctx context.Context, key []byte) ([]byte, error) {
+	return s.Memory.Get(context.WithoutCancel(ctx), key)
+}
+
+func (s *stubborn) DeleteBatch(ctx context.Context, keys [][]byte) error {
+	return s.Memory.DeleteBatch(context.WithoutCancel(ctx), keys)
 }
 
 func TestReclaimTakesNothingWhereNoHeartbeatCouldArrive(t *testing.T) {

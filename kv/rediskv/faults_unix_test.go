@@ -24,7 +24,10 @@ func TestServerThatHangsAndRestarts(t *testing.T) {
 		})
 		return rows
 	}
-	dbtest.Exec(t, db, "CREATE TABLE t(b);"+add)
+	testenv.Eventually(t, func() error { // a busy disk may make the server miss the short timeout
+		_, err := db.Exec("CREATE TABLE IF NOT EXISTS t AS SELECT randomblob(3000) AS b FROM generate_series(1, 10)")
+		return err
+	})
 
 	server.Kill()
 	dbtest.Fails(t, db, add, tvmsql.ErrIO, "redis")

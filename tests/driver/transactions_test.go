@@ -167,7 +167,11 @@ func TestRandomlyTimedCancels(t *testing.T) {
 		group.Go(func() {
 			random := rand.New(rand.NewPCG(1, uint64(w)))
 			for i := range each {
-				ctx, cancel := context.WithTimeout(context.Background(), time.Duration(random.IntN(1<<random.IntN(12)))*time.Microsecond)
+				limit := time.Duration(random.IntN(1<<random.IntN(12))) * time.Microsecond
+				if i%500 == 0 { // so that some writes succeed on a busy machine too
+					limit = time.Hour
+				}
+				ctx, cancel := context.WithTimeout(context.Background(), limit)
 				var err error
 				if n, sum := 1+random.IntN(40), 0; i%2 == 0 {
 					if _, err = db.ExecContext(ctx, "INSERT INTO t SELECT ?, zeroblob(100) FROM big LIMIT ?", w, n); err == nil {

@@ -80,7 +80,7 @@ func TestKilledAtRandomMoments(t *testing.T) {
 			path, random, recoveries := Path(t), rand.New(rand.NewPCG(4, 2)), 0
 			SQLite(t, path, "PRAGMA journal_mode="+mode, `CREATE TABLE log(id INTEGER PRIMARY KEY, padding);
 				CREATE TABLE wide AS SELECT 0 AS n, '' AS padding FROM generate_series(1, 200)`)
-			for round := range Scale(100) {
+			for round := 0; round < Scale(100) || recoveries == 0 && round < 1000; round++ {
 				acknowledged := killWriter(t, path+"?_cache_size=5", time.Duration(random.IntN(20_000))*time.Microsecond)
 				if info, err := os.Stat(path + map[string]string{"delete": "-journal", "wal": "-wal"}[mode]); err == nil && info.Size() > 0 {
 					recoveries++
