@@ -94,17 +94,22 @@ func (b *backup) pass(ctx context.Context) (damage []error, err error) {
 	return append(damage, more...), err
 }
 
-// names returns those of the databases, each with the latest commit that was listed. It asks for two lists, since one that was wrongly empty would go unnoticed.
+// names returns those of the databases, each with the latest commit that was listed. Like a prune it
+// takes them from three lists, since one that was wrongly empty would go unnoticed.
 func (b *backup) names(ctx context.Context) (map[string]int64, error) {
-	lines, err := b.from.lines(ctx)
+	before, err := b.from.lines(ctx)
 	if err != nil {
 		return nil, err
 	}
+	objects, err := b.from.listAll(ctx, commitsPrefix)
+	if err != nil {
+		return nil, err
+	}
+	after, err := b.from.lines(ctx)
 	known := map[string]int64{}
-	for _, l := range lines {
+	for _, l := range slices.Concat(before, after) {
 		known[l.name] = 0
 	}
-	objects, err := b.from.listAll(ctx, commitsPrefix)
 	for _, o := range objects {
 		if what, name, number := parseKey(o.Key); what == commitObject {
 			known[name] = max(known[name], number)
