@@ -33,7 +33,8 @@ func Save(ctx context.Context, db *sql.DB, path string) error {
 }
 
 // Copy replaces the contents of dst with the last commit of src, in one
-// transaction. Each may be any kind of database.
+// transaction. Each may be any kind of database. Two in-memory databases under one
+// budget share their pages in place of copying them, so that takes no time and no room.
 func Copy(ctx context.Context, dst, src *sql.DB) error {
 	to, err := sqldriver.ConnectorOf(dst)
 	if err != nil {

@@ -7,17 +7,21 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 	"github.com/minio/minlz"
+	"github.com/pierrec/lz4/v4"
+
+	"github.com/tvmsql/tvmsql/internal/sys/spill"
 )
 
-// Codec is a way to compress blocks.
+// Codec is a way to compress pages.
 type Codec uint8
 
 const (
-	// MinLZ is fast in both directions.
+	// MinLZ is fast in both directions. With it, pages that are bound for the spill file use LZ4, which decodes
+	// faster still; and once the tiers are an eighth of the way to their limits, zstd is used where it stores less.
 	MinLZ Codec = iota
 	// Zstd stores less, and takes about three times as long.
 	Zstd
-	// NoCompression has no warm tier: blocks go from hot to cold.
+	// NoCompression has no warm tier: pages go from hot to cold.
 	NoCompression
 )
 
@@ -34,79 +38,100 @@ func ParseCodec(name string) (Codec, error) {
 	return 0, fmt.Errorf("%q is not one of: minlz, zstd, none", name)
 }
 
-// Neither constructor can fail with these options.
+// No constructor can fail with these options.
+func newZstd(level zstd.EncoderLevel, concurrency int) *zstd.Encoder {
+	e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(level), zstd.WithEncoderCRC(false), zstd.WithWindowSize(pageSize), zstd.WithEncoderConcurrency(concurrency))
+	return e
+}
+
 var (
-	zstdEncoder = sync.OnceValue(func() *zstd.Encoder {
-		e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false),
-			zstd.WithWindowSize(BlockSize), zstd.WithEncoderConcurrency(2))
-		return e
-	})
-	zstdDecoder = sync.OnceValue(func() *zstd.Decoder {
+	zstdEncoder  = sync.OnceValue(func() *zstd.Encoder { return newZstd(zstd.SpeedFastest, 2) })
+	zstdThorough = sync.OnceValue(func() *zstd.Encoder { return newZstd(zstd.SpeedBetterCompression, 1) }) // which takes 4 MiB
+	zstdDecoder  = sync.OnceValue(func() *zstd.Decoder {
 		d, _ := zstd.NewReader(nil, zstd.WithDecodeAllCapLimit(true))
 		return d
 	})
 )
 
-// encode returns the stored form of a block: compressed into buf, or src itself
-// if that would save less than an eighth.
-func (c Codec) encode(buf, src []byte) []byte {
-	var form []byte
-	switch c {
-	case MinLZ:
-		form = minlz.TryEncode(buf, src, minlz.LevelFastest)
-	case Zstd:
-		form = zstdEncoder().EncodeAll(src, buf[:0])
+// A method is a way to store one page. The first three are those of the codecs, and the default codec also uses the others.
+type method uint8
+
+const (
+	byMinLZ  = method(MinLZ)
+	byZstd   = method(Zstd)
+	plain    = method(NoCompression)
+	quickest = plain + 1 // LZ4, which stores a tenth more than MinLZ and decodes in a third of the time
+	densest  = plain + 2 // see encodeDensely
+)
+
+// A page's stored form is the page itself, or a header and its compressed bytes. The header is the method, above the form's length.
+const formHeader, methodShift = 2, 12
+
+func formLength(form []byte) int { return int(binary.LittleEndian.Uint16(form) % (1 << methodShift)) }
+
+// encode returns the compressed form of a page, in a buffer of four pages; or nil, if that would save less than an eighth.
+func (m method) encode(buf, page []byte) []byte {
+	var n int
+	switch m {
+	case byMinLZ:
+		n = len(minlz.TryEncode(buf[formHeader:], page, minlz.LevelFastest))
+	case byZstd:
+		n = len(zstdEncoder().EncodeAll(page, buf[formHeader:formHeader]))
+	case quickest:
+		n, _ = lz4.CompressBlock(page, buf[formHeader:pageSize], nil) // it fails only for want of room
+	case densest:
+		return encodeDensely(buf, page)
 	}
-	if len(form) == 0 || len(form) > len(src)*7/8 {
-		return src
-	}
-	return form
+	return m.seal(buf, n)
 }
 
-func (c Codec) decode(dst, form []byte) (err error) {
-	var out []byte
-	if c == Zstd {
-		out, err = zstdDecoder().DecodeAll(form, dst[:0:len(dst)])
-	} else {
-		out, err = minlz.Decode(dst[:len(dst):len(dst)], form)
+// seal puts the header before n compressed bytes.
+func (m method) seal(buf []byte, n int) []byte {
+	if n == 0 || formHeader+n > pageSize*7/8 {
+		return nil
+	}
+	binary.LittleEndian.PutUint16(buf, uint16(m)<<methodShift|uint16(formHeader+n))
+	return buf[:formHeader+n]
+}
+
+// encodeDensely works harder and harder until it has gained a tenth on MinLZ, which is about what is lost by compressing each page alone.
+func encodeDensely(buf, page []byte) []byte {
+	best := byMinLZ.encode(buf, page)
+	enough := max(len(best)*9/10, spill.Unit)
+	for _, encoder := range []func() *zstd.Encoder{zstdEncoder, zstdThorough} {
+		if len(best) <= enough {
+			break
+		}
+		spare := buf[2*pageSize:]
+		if form := byZstd.seal(spare, len(encoder().EncodeAll(page, spare[formHeader:formHeader]))); form != nil && len(form) < len(best) {
+			best = append(best[:0], form...)
+		}
+	}
+	return best
+}
+
+// decode takes a form that has passed its checksum, and may be padded.
+func decode(page, form []byte) (err error) {
+	if len(form) == pageSize {
+		copy(page, form) // which costs nothing if they are the same
+		return nil
+	}
+	out, body := page[:pageSize:pageSize], form[formHeader:formLength(form)]
+	switch method(binary.LittleEndian.Uint16(form) >> methodShift) {
+	case byMinLZ:
+		out, err = minlz.Decode(out, body)
+	case byZstd:
+		out, err = zstdDecoder().DecodeAll(body, out[:0])
+	default:
+		var n int
+		n, err = lz4.UncompressBlock(body, out)
+		out = out[:n]
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
-	if len(out) != len(dst) {
+	if len(out) != pageSize {
 		return fmt.Errorf("%w: it decodes to %d bytes", ErrDamaged, len(out))
-	}
-	return nil
-}
-
-// A cut form is the stored form of each part, after a list of their ends. It is about a tenth larger,
-// and one part can be decoded by itself.
-const cutHeader = 2 * partsPerBlock
-
-func (c Codec) encodeCut(buf, src []byte) []byte {
-	end := cutHeader
-	for i := range partsPerBlock {
-		end += copy(buf[end:], c.encode(buf[end:], src[i*partSize:][:partSize]))
-		binary.LittleEndian.PutUint16(buf[2*i:], uint16(end))
-	}
-	if end > BlockSize*7/8 {
-		return src
-	}
-	return buf[:end]
-}
-
-// decodeCut fills dst with whole parts, from the one given on.
-func (c Codec) decodeCut(dst, form []byte, part int) error {
-	for ; len(dst) > 0; dst, part = dst[partSize:], part+1 {
-		start := cutHeader
-		if part > 0 {
-			start = int(binary.LittleEndian.Uint16(form[2*part-2:]))
-		}
-		if piece := form[start:binary.LittleEndian.Uint16(form[2*part:])]; len(piece) == partSize {
-			copy(dst, piece)
-		} else if err := c.decode(dst[:partSize], piece); err != nil {
-			return err
-		}
 	}
 	return nil
 }

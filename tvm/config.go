@@ -15,8 +15,8 @@ const MinBudget = 4 << 20
 
 // Config describes a [Directory]. The zero value is ready to use.
 type Config struct {
-	// Budget is the most RAM, in bytes, that the directory holds: hot blocks,
-	// warm blocks, its own tables, and the caches of the databases that use it. The default
+	// Budget is the most RAM, in bytes, that the directory holds: hot pages,
+	// warm pages, its own tables, and the caches of the databases that use it. The default
 	// is $TVM_MEMORY, or else half of the smallest of RAM and the process's limits.
 	Budget int64
 
@@ -28,14 +28,14 @@ type Config struct {
 	// limit; [NoSpill] keeps everything off the disk.
 	SpillLimit int64
 
-	// External takes the blocks that the spill file has no room for.
+	// External takes the pages that the spill file has no room for.
 	External External
 
-	// Policy makes the policy that chooses which hot block to demote.
+	// Policy makes the policy that chooses which hot page to demote.
 	// The default is [policy.S3FIFO].
 	Policy func() policy.Policy
 
-	// Codec compresses the blocks that leave the hot tier. The default is [MinLZ].
+	// Codec compresses the pages that leave the hot tier. The default is [MinLZ].
 	Codec Codec
 }
 

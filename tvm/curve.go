@@ -16,7 +16,7 @@ type MissPoint struct {
 // MissCurve estimates what other budgets would have done for the accesses so far: the first budget, and that
 // halved and doubled as far as is known and of use. It returns nil while there are too few samples.
 //
-// Like a replay, it is for whole blocks that are not compressed. It follows the directory's policy,
+// Like a replay, it is for pages that are not compressed. It follows the directory's policy,
 // or LRU for one of your own. Keeping it takes at most 1 MiB, outside the budget.
 func (d *Directory) MissCurve() (points []MissPoint) {
 	for _, p := range d.curve.Curve() {
@@ -34,9 +34,9 @@ func (d *Directory) startCurve(budget int64) {
 		budgets[i] = budget << i
 	}
 	d.curve.Config = misscurve.Config{
-		Policy: likeOf(d.hot.policy), Budgets: budgets, Budget: d.budget.limit.Load,
+		Policy: likeOf(d.residents.queues[evictable]), Budgets: budgets, Budget: d.budget.limit.Load,
 		Room: func(budget int64) int {
-			return int(min(max(0, HotRoom(budget, d.budget.tables.Load()))/BlockSize, 1<<30))
+			return int(min(max(0, HotRoom(budget, d.budget.tables.Load()))/pageSize, 1<<30))
 		},
 	}
 }

@@ -11,42 +11,47 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/tvmsql/tvmsql/internal/sys/spill"
+	"github.com/tvmsql/tvmsql/tvm/internal/copies"
+	"github.com/tvmsql/tvmsql/tvm/internal/frames"
 	"github.com/tvmsql/tvmsql/tvm/internal/misscurve"
+	"github.com/tvmsql/tvmsql/tvm/internal/table"
+	"github.com/tvmsql/tvmsql/tvm/internal/warmlog"
 	"github.com/tvmsql/tvmsql/tvm/policy"
 )
 
 // Directory is a set of regions under one budget.
 type Directory struct {
-	// Locks are taken in this order: Region.mu or Snapshot.mu, base.mu, block.mu, that of a block in its
-	// detail, reclaiming, and last the mutex of one of the fields below. The holder of
-	// reclaiming or of a field's mutex may only try a block's lock.
-	budget     budget
-	blocks     table[blockID, block]
-	details    table[detailID, detail]
-	frames     framePool
-	partFrames framePool
-	hot        residents // hot, unpinned blocks of data
-	cached     residents // blocks of page copies, which can be dropped
-	warm       warmLog
-	cold       *spill.File
-	external   externalTier
-	codec      Codec
-	newPolicy  func() policy.Policy
-	count      counters
-	misses     misses
-	bases      bases
-	curve      misscurve.Estimator
+	// Locks are taken in this order: Region.mu or Snapshot.mu, a turn of moving, base.mu, a page's lock, and
+	// last the mutex of one of the fields below. Only the first two are held during I/O.
+	budget    budget
+	records   table.Table[pageID, record]
+	locks     pageLocks
+	frames    frames.Pool
+	residents residents
+	copies    copies.Cache
+	warm      warmlog.Log
+	cold      *spill.File
+	external  externalTier
+	bases     bases
+	codec     Codec
+	newPolicy func() policy.Policy
+	count     counters
+	curve     misscurve.Estimator
 	tracing
 	lending
 
-	clock      atomic.Uint32 // first uses of blocks that have become hot
-	reclaiming sync.Mutex
-	demoting   atomic.Bool   // the background demoter is running
-	jammed     atomic.Bool   // the last attempt to make room found the lower tiers full
-	diskFilled atomic.Bool   // the spill file has met a full disk
-	fetching   atomic.Int32  // read-aheads in flight
-	mended     atomic.Uint32 // the block that shrinkTables looked at last
+	clock       atomic.Uint32       // first uses of pages that have become hot
+	futile      atomic.Int32        // see noteTrial
+	passedOver  atomic.Uint32       // reads, while that is high
+	moving      *semaphore.Weighted // the turns of those who move pages down
+	draining    sync.Mutex          // the old end of the warm log; it is only ever tried
+	demoting    atomic.Bool         // the background demoter is running
+	prefetching atomic.Int32        // flights
+	full        atomic.Bool         // the last attempt to make room found none
+	diskFilled  atomic.Bool         // the spill file has met a full disk
 
 	mu      sync.Mutex
 	regions map[RegionID]*Region
@@ -75,16 +80,20 @@ func New(c Config) (*Directory, error) {
 		c.Policy = policy.S3FIFO
 	}
 	d := &Directory{
-		cold:    spill.New(c.SpillDir, spillBytes(c.SpillLimit)),
-		codec:   c.Codec,
-		regions: map[RegionID]*Region{},
+		cold:      spill.New(c.SpillDir, spillBytes(c.SpillLimit)),
+		codec:     c.Codec,
+		newPolicy: c.Policy,
+		moving:    semaphore.NewWeighted(allTurns),
+		regions:   map[RegionID]*Region{},
 	}
 	d.budget.limit.Store(c.Budget)
-	d.blocks.budget, d.blocks.elsewhere, d.details.budget = &d.budget, policyBytes, &d.budget
-	d.frames.init(&d.budget, BlockSize, &d.partFrames)
-	d.partFrames.init(&d.budget, partSize, &d.frames)
-	d.newPolicy, d.hot.policy, d.cached.policy = c.Policy, c.Policy(), policy.LRU()
-	d.warm.frames = &d.frames
+	b := &d.budget
+	d.records.Charge, d.external.ranges.Charge, d.cold.Charge = b.chargeTables, b.chargeTables, b.chargeTables
+	d.frames.Used, d.frames.Limit, d.frames.Room = &b.used, &b.limit, b.room
+	d.warm.Init(&d.frames, b.chargeTables)
+	d.copies.Frames, d.copies.Charge = &d.frames, func() bool { return b.charge(pageSize, b.ceiling()-b.margin()) }
+	d.residents.queues[evictable], d.residents.queues[ghosts] = c.Policy(), policy.FIFO()
+	d.bases.turns = semaphore.NewWeighted(maxFetches)
 	d.external.store = c.External
 	d.startLending()
 	d.startCurve(c.Budget)
@@ -98,17 +107,17 @@ func spillBytes(limit int64) int64 {
 	return max(limit, 0)
 }
 
-// SetBudget changes the budget, and demotes blocks until it holds. If it cannot
+// SetBudget changes the budget, and demotes pages until it holds. If it cannot
 // hold, the old budget stays.
 func (d *Directory) SetBudget(budget int64) error {
 	if err := checkBudget(budget); err != nil {
 		return err
 	}
-	if pinned := d.count.pinned.Load() * BlockSize; pinned > pinLimit(budget) {
+	if pinned := d.count.pinned.Load() * pageSize; pinned > pinLimit(budget) {
 		return errPinLimit(pinned, budget)
 	}
 	old := d.budget.limit.Swap(budget)
-	d.jammed.Store(false)
+	d.full.Store(false)
 	d.ledger().Review()
 	for d.budget.used.Load() > d.budget.dataCeiling() {
 		if err := d.reclaim(context.Background(), 0); err != nil && budget < old {
@@ -118,13 +127,8 @@ func (d *Directory) SetBudget(budget int64) error {
 			break
 		}
 	}
-	d.trim()
+	d.frames.Trim()
 	return nil
-}
-
-func (d *Directory) trim() {
-	d.frames.trim()
-	d.partFrames.trim()
 }
 
 // Config returns the settings in force.
@@ -141,10 +145,10 @@ func (d *Directory) Config() Config {
 // SpillDir returns the folder in which the spill file is, or would be made.
 func (d *Directory) SpillDir() string { return d.cold.Dir() }
 
-// SetSpillLimit changes [Config.SpillLimit]. Blocks already past a lower limit stay.
+// SetSpillLimit changes [Config.SpillLimit]. Pages already past a lower limit stay.
 func (d *Directory) SetSpillLimit(limit int64) {
 	d.cold.SetLimit(spillBytes(limit))
-	d.jammed.Store(false)
+	d.full.Store(false)
 }
 
 // Regions returns the live regions, oldest first.
@@ -152,4 +156,10 @@ func (d *Directory) Regions() []*Region {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return slices.SortedFunc(maps.Values(d.regions), func(a, b *Region) int { return cmp.Compare(a.id, b.id) })
+}
+
+func (d *Directory) regionCount() int {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return len(d.regions)
 }

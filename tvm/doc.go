@@ -4,7 +4,7 @@
 // sparse array of bytes with 64-bit offsets. Use it like a file (ReadAt, WriteAt,
 // Truncate) or like a heap (Alloc, Read, Write, Free, Compact).
 //
-// Regions are made of 16 KiB blocks. When the budget runs short, blocks move by
+// Regions are made of 4 KiB pages. When the budget runs short, pages move by
 // themselves down four tiers, and they come back when they are used:
 //
 //	hot       plain RAM
@@ -12,9 +12,7 @@
 //	cold      a private spill file
 //	external  an [External] store, once the spill file is full
 //
-// Blocks that are used at random move in parts of 4 KiB.
-//
-// A [Snapshot] or a fork shares blocks with its source until one of them writes,
+// A [Snapshot] or a fork shares pages with its source until one of them writes,
 // so it costs nothing to take.
 //
 // Everything is safe for concurrent use. Two things to keep in mind:

@@ -22,6 +22,6 @@ var (
 	ErrKind = errors.New("tvm: wrong kind of region")
 	// ErrFull means that there is no room. The message names the limit that was reached.
 	ErrFull = errors.New("tvm: out of room")
-	// ErrDamaged means that a block came back from the cold or external tier changed.
+	// ErrDamaged means that a page came back from the cold or external tier changed.
 	ErrDamaged = errors.New("tvm: damaged block")
 )

@@ -6,15 +6,18 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+
+	"github.com/tvmsql/tvmsql/tvm/internal/table"
 )
 
-// External is a store for the blocks that the spill file has no room for.
+// External is a store for the pages that the spill file has no room for.
 //
 // Values arrive compressed, and are checked when they return. A key is written
 // once and never reused, so a value may be cached for as long as is useful. One
 // External serves one directory. Calls may be concurrent, and each must end
-// within a deadline of the store's own choosing. A store that has no room should
-// wrap [ErrFull] in its error.
+// within a deadline of the store's own choosing. The error should then wrap
+// [context.DeadlineExceeded], so that the statement ends and does not wait again.
+// A store that has no room should wrap [ErrFull].
 type External interface {
 	// Put stores values[i] under keys[i]. It must not keep the slices.
 	Put(keys []uint64, values [][]byte) error
@@ -25,24 +28,78 @@ type External interface {
 }
 
 type externalTier struct {
-	store      External
-	lastKey    atomic.Uint64
-	lastOutage atomic.Pointer[outage]
+	store   External
+	lastKey atomic.Uint64
+	ranges  table.Table[rangeID, keyRange]
 
 	mu       sync.Mutex
+	newest   rangeID // or 0
 	garbage  []uint64
 	sweeping bool
 }
 
-func (e *externalTier) put(ctx context.Context, values [][]byte) ([]uint64, error) {
-	keys := make([]uint64, len(values))
-	for i := range keys {
-		if keys[i] = e.lastKey.Add(1); ctx.Done() != nil {
-			values[i] = bytes.Clone(values[i]) // the call may outlast its caller
-		}
+// Keys are never used again, so in time they outgrow a place. A place has the id of a range of keys in their stead, and an offset within it.
+type keyRange struct {
+	first uint64
+	live  int
+}
+
+type rangeID uint32
+
+const (
+	rangeKeys = 1 << 12
+	maxRanges = 1<<(addressBits-lengthBits)/rangeKeys - 1
+)
+
+// put stores the forms that lie one after another in data.
+func (e *externalTier) put(ctx context.Context, data []byte, sizes []int) ([]place, error) {
+	if e.ranges.Len()+int64(len(sizes)) > maxRanges {
+		return nil, fmt.Errorf("%w: the external tier has %d ranges of keys", ErrFull, maxRanges)
 	}
-	err := e.call(ctx, "writing to", func() error { return e.store.Put(keys, values) }, func() { e.forget(keys...) })
-	return keys, err
+	if ctx.Done() != nil {
+		data = bytes.Clone(data) // the call may outlast its caller
+	}
+	keys, values := make([]uint64, len(sizes)), make([][]byte, len(sizes))
+	first := e.lastKey.Add(uint64(len(sizes))) - uint64(len(sizes)) + 1
+	for i, size := range sizes {
+		keys[i], values[i], data = first+uint64(i), data[:size:size], data[size:]
+	}
+	if err := e.call(ctx, "writing to", func() error { return e.store.Put(keys, values) }, func() { e.forget(keys...) }); err != nil {
+		return nil, err
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	places := make([]place, len(keys))
+	for i, key := range keys {
+		if e.newest == 0 || key-e.ranges.Get(e.newest).first >= rangeKeys {
+			e.newest, _ = e.ranges.Add()
+			e.ranges.Get(e.newest).first = key
+		}
+		r := e.ranges.Get(e.newest)
+		r.live++
+		places[i] = farPlace(external, uint64(e.newest)*rangeKeys+key-r.first, sizes[i])
+	}
+	return places, nil
+}
+
+func (e *externalTier) key(at place) uint64 {
+	return e.ranges.Get(rangeID(at.position()/rangeKeys)).first + at.position()%rangeKeys
+}
+
+func (e *externalTier) free(at place) {
+	e.forget(e.key(at))
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	id := rangeID(at.position() / rangeKeys)
+	r := e.ranges.Get(id)
+	r.live--
+	if r.live > 0 {
+		return
+	}
+	e.ranges.Remove(id)
+	if e.newest == id {
+		e.newest = 0
+	}
 }
 
 func (e *externalTier) get(ctx context.Context, keys []uint64) ([][]byte, error) {

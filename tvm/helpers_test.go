@@ -14,6 +14,7 @@ import (
 
 const (
 	block = tvm.BlockSize
+	page  = 4096
 	mib   = 1 << 20
 )
 
@@ -26,12 +27,56 @@ func wantErr(t testenv.Failer, err, want error) {
 	}
 }
 
+// snapshots has those of each directory, which it does not list itself.
+var snapshots = struct {
+	sync.Mutex
+	of map[*tvm.Directory][]*tvm.Snapshot
+}{of: map[*tvm.Directory][]*tvm.Snapshot{}}
+
+// check runs as each test ends: before each of its regions is destroyed, and after the last.
+func check(t testenv.Failer, d *tvm.Directory) {
+	t.Helper()
+	snapshots.Lock()
+	defer snapshots.Unlock()
+	testenv.Eventually(t, func() error { return d.Check(snapshots.of[d]...) })
+}
+
+func directory(t testenv.Failer, c tvm.Config) *tvm.Directory {
+	d := testenv.Directory(t, c)
+	t.Cleanup(func() { check(t, d) })
+	return d
+}
+
+func keep(t testenv.Failer, r *tvm.Region, err error) *tvm.Region {
+	t.Helper()
+	must(t, err)
+	t.Cleanup(func() {
+		defer r.Destroy()
+		check(t, r.Directory())
+	})
+	return r
+}
+
 func create(t testenv.Failer, d *tvm.Directory, kind tvm.Kind) *tvm.Region {
 	t.Helper()
 	r, err := d.Create(tvm.Spec{Kind: kind})
+	return keep(t, r, err)
+}
+
+func snapshot(t testenv.Failer, r interface {
+	Snapshot() (*tvm.Snapshot, error)
+	Directory() *tvm.Directory
+}) *tvm.Snapshot {
+	s, err := r.Snapshot()
 	must(t, err)
-	t.Cleanup(r.Destroy)
-	return r
+	snapshots.Lock()
+	defer snapshots.Unlock()
+	snapshots.of[r.Directory()] = append(snapshots.of[r.Directory()], s)
+	t.Cleanup(func() {
+		defer s.Release()
+		check(t, r.Directory())
+	})
+	return s
 }
 
 func describe(t testenv.Failer, r *tvm.Region) tvm.Info {

@@ -18,9 +18,10 @@ func (d *Directory) startLending() {
 // fund is the most that may be lent. Data that has spilled does not fit anyway, so it can spare an eighth.
 func (d *Directory) fund() int64 {
 	b := &d.budget
-	free := b.dataCeiling() - 2*b.margin() - b.used.Load() + d.count.copyBlocks.Load()*BlockSize
+	_, _, copied := d.copies.Bytes()
+	free := b.dataCeiling() - 4*b.margin() - b.used.Load() + copied
 	fund := b.reserve() + max(free, 0)*3/4
-	if d.count.coldBytes.Load() > 0 && d.roomy() {
+	if d.count.bytes[cold].Load() > 0 && !d.shortOfRoom() {
 		return max(fund, b.limit.Load()/8)
 	}
 	return fund

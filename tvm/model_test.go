@@ -22,7 +22,7 @@ type modelRegion struct {
 }
 
 func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
-	testenv.SeedRapid(t, 25)
+	testenv.SeedRapid(t, testenv.Sample(25, 400))
 	rapid.Check(t, func(t *rapid.T) {
 		config := tvm.Config{
 			Budget: tvm.MinBudget,
@@ -32,7 +32,7 @@ func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
 		if rapid.Bool().Draw(t, "external") {
 			config.External, config.SpillLimit = new(mapStore), mib
 		}
-		d := testenv.Directory(t, config)
+		d := directory(t, config)
 		regions := []*modelRegion{{Region: create(t, d, tvm.Blob), want: append(noise(1, 3*mib), text(1, 2*mib)...)}}
 		write(t, regions[0].Region, regions[0].want, 0)
 		action := func(fn func(*rapid.T, *modelRegion)) func(*rapid.T) {
@@ -74,9 +74,7 @@ func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
 				r.want = r.want[:size]
 			}),
 			"snapshot": action(func(t *rapid.T, r *modelRegion) {
-				snap, err := r.Snapshot()
-				must(t, err)
-				t.Cleanup(snap.Release)
+				snap := snapshot(t, r)
 				if r.snap != nil {
 					holds(t, r.snap, r.then, 0)
 					r.snap.Release()
@@ -94,8 +92,7 @@ func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
 					return
 				}
 				fork, err := r.snap.Fork("fork")
-				must(t, err)
-				t.Cleanup(fork.Destroy)
+				keep(t, fork, err)
 				regions = append(regions, &modelRegion{Region: fork, want: bytes.Clone(r.then)})
 			}),
 			"move": action(func(t *rapid.T, r *modelRegion) {
@@ -118,6 +115,7 @@ func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
 				if s := d.Stats(); s.RegionBytes != size || s.ResidentBytes > s.BudgetBytes {
 					t.Fatalf("for %d bytes: %+v", size, s)
 				}
+				check(t, d)
 			},
 		})
 		for _, r := range regions {
@@ -130,11 +128,10 @@ func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
 
 // Forks of one region write, read and move at once, while the budget changes under them.
 func TestForksInParallel(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: 8 * mib, External: new(mapStore)})
+	d := directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: 8 * mib, External: new(mapStore)})
 	origin, base := create(t, d, tvm.Blob), append(text(1, 2*mib), noise(1, 2*mib)...)
 	write(t, origin, base, 0)
-	snap, err := origin.Snapshot()
-	must(t, err)
+	snap := snapshot(t, origin)
 	defer snap.Release()
 
 	work := func(seed uint64) error {

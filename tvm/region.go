@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
+	"github.com/tvmsql/tvmsql/tvm/internal/ahead"
+	"github.com/tvmsql/tvmsql/tvm/internal/copies"
 )
 
 // Kind says what a region is for.
@@ -50,20 +52,21 @@ type Spec struct {
 
 // Region is a sparse array of bytes. What was never written reads as zeros.
 type Region struct {
-	dir   *Directory
-	id    RegionID
-	spec  Spec
-	count regionCounters
-	scans scans
+	dir        *Directory
+	id         RegionID
+	spec       Spec
+	count      regionCounters
+	scans      ahead.Scans
+	prefetches ahead.Flights // for its snapshots too
+	copies     copies.Store
 	standing
 
-	mu        sync.RWMutex
-	destroyed bool
-	data      contents
-	heap      heap
-	pages     pageCopies
-	pins      int
-	run       writeRun
+	mu          sync.RWMutex
+	destroyed   bool
+	data        contents
+	heap        heap
+	pins        int
+	lastWritten int64 // the index of that page
 }
 
 // Create returns a new, empty region.
@@ -82,7 +85,8 @@ func (d *Directory) create(spec Spec, data contents) *Region {
 		spec.Limit = maxSize
 	}
 	r := &Region{dir: d, id: RegionID(lastRegionID.Add(1)), spec: spec, data: data}
-	origin.Hold(&r.standing, (*rebaser)(r))
+	r.copies.Init(&d.copies)
+	origin.Hold(&r.standing, (*inner)(r))
 	d.count.logical.Add(data.size)
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -124,14 +128,14 @@ func (r *Region) view(fn func() error) error {
 func (r *Region) Destroy() {
 	_ = r.update(func() error {
 		r.replace(contents{})
-		r.dir.releaseNode(r.pages.tree.root)
-		r.pages, r.destroyed = pageCopies{}, true
+		r.copies.Close()
+		r.destroyed = true
 		return nil
 	})
 	r.dir.mu.Lock()
 	delete(r.dir.regions, r.id)
 	r.dir.mu.Unlock()
-	r.dir.trim()
+	r.dir.frames.Trim()
 }
 
 // replace swaps the region's bytes for others, and ends its allocations.
@@ -197,12 +201,12 @@ func (r *Region) write(ctx context.Context, p []byte, off int64) (done int, err 
 		return 0, err
 	}
 	for done < len(p) && err == nil {
-		index, at := (off+int64(done))/BlockSize, int((off+int64(done))%BlockSize)
-		part := p[done:min(len(p), done+BlockSize-at)]
-		if err = r.writeBlock(ctx, index, part, at); err == nil {
+		index, at := (off+int64(done))/pageSize, int((off+int64(done))%pageSize)
+		part := p[done:min(len(p), done+pageSize-at)]
+		if err = r.writePage(ctx, index, part, at); err == nil {
 			done += len(part)
-		} else if errors.Is(err, ErrFull) && r.dir.shed(allBlocks, true) { // data never fails for the sake of a cache
-			r.dir.jammed.Store(false)
+		} else if errors.Is(err, ErrFull) && r.dir.shed(allPages, true) { // data never fails for the sake of a cache
+			r.dir.full.Store(false)
 			err = nil
 		}
 	}
@@ -234,7 +238,7 @@ func (r *Region) Truncate(size int64) error {
 			if err := r.zero(size, roundUp(r.data.size)); err != nil {
 				return err
 			}
-			r.data.reach = min(r.data.reach, roundUp(size)/BlockSize)
+			r.data.reach = min(r.data.reach, roundUp(size)/pageSize)
 			r.heap.cut(size)
 		}
 		r.resize(size)
@@ -242,15 +246,15 @@ func (r *Region) Truncate(size int64) error {
 	})
 }
 
-func roundUp(off int64) int64 { return (off + BlockSize - 1) / BlockSize * BlockSize }
+func roundUp(off int64) int64 { return (off + pageSize - 1) / pageSize * pageSize }
 
-// zero clears [from, to). Only the partial blocks at its ends can make it fail.
+// zero clears [from, to). Only the partial pages at its ends can make it fail.
 func (r *Region) zero(from, to int64) error {
 	head := min(roundUp(from), to)
-	tail := max(to/BlockSize*BlockSize, head)
+	tail := max(to/pageSize*pageSize, head)
 	for _, edge := range [][2]int64{{from, head}, {tail, to}} {
 		if n := edge[1] - edge[0]; n > 0 {
-			if err := r.writeBlock(context.Background(), edge[0]/BlockSize, zeros[:n], int(edge[0]%BlockSize)); err != nil {
+			if err := r.writePage(context.Background(), edge[0]/pageSize, zeros[:n], int(edge[0]%pageSize)); err != nil {
 				return err
 			}
 		}
@@ -259,51 +263,11 @@ func (r *Region) zero(from, to int64) error {
 	return nil
 }
 
-// punch frees the blocks that lie wholly within [from, to).
+// punch frees the pages that lie wholly within [from, to).
 func (r *Region) punch(from, to int64) {
-	first, end := roundUp(from)/BlockSize, to/BlockSize
+	first, end := roundUp(from)/pageSize, to/pageSize
 	if r.pins > 0 {
 		r.dir.unpinAll(r.data.tree.between(first, end))
 	}
 	r.dir.punch(&r.data.tree, first, end)
-}
-
-// Copy copies n bytes between regions, or within one as if through a buffer.
-// Both ranges must exist already. It is not atomic against other writers.
-func Copy(dst *Region, dstOff int64, src *Region, srcOff, n int64) error {
-	within := func(r *Region, off int64) error {
-		return r.view(func() error {
-			if off < 0 || n < 0 || n > r.data.size-off {
-				return ErrOutOfBounds
-			}
-			return nil
-		})
-	}
-	if err := within(src, srcOff); err != nil {
-		return err
-	}
-	if err := within(dst, dstOff); err != nil {
-		return err
-	}
-	return copyRange(dst.WriteAtContext, dstOff, src.ReadAtContext, srcOff, n, dst == src && dstOff > srcOff)
-}
-
-type transfer func(ctx context.Context, p []byte, off int64) (int, error)
-
-func copyRange(write transfer, dstOff int64, read transfer, srcOff, n int64, backwards bool) error {
-	buf := buffers.Get().(*[BlockSize]byte)
-	defer buffers.Put(buf)
-	for done := int64(0); done < n; done += BlockSize {
-		part, at := buf[:min(n-done, BlockSize)], done
-		if backwards {
-			at = n - done - int64(len(part))
-		}
-		if _, err := read(context.Background(), part, srcOff+at); err != nil {
-			return err
-		}
-		if _, err := write(context.Background(), part, dstOff+at); err != nil {
-			return err
-		}
-	}
-	return nil
 }

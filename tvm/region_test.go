@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"runtime/debug"
 	"testing"
 
 	"github.com/tvmsql/tvmsql/internal/sys/sysmem"
@@ -14,14 +15,14 @@ import (
 )
 
 func TestOffsetsAre64BitAndHolesAreFree(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{})
+	d := directory(t, tvm.Config{})
 	r := create(t, d, tvm.Blob)
 	const far = 1<<40 - 2
 	write(t, r, []byte("wall"), far)
 	write(t, r, make([]byte, 10*block), 0)
 	holds(t, r, []byte("\x00\x00wall"), far-2)
 	holds(t, r, make([]byte, 100), far&math.MaxUint32)
-	if info := describe(t, r); info.Size != far+4 || info.HotBytes != 2*block || info.Writes != 2 || info.Reads != 2 {
+	if info := describe(t, r); info.Size != far+4 || info.HotBytes != 2*page || info.Writes != 2 || info.Reads != 2 {
 		t.Errorf("%+v", info)
 	}
 	if n, err := r.ReadAt(make([]byte, 9), far); n != 4 || !errors.Is(err, io.EOF) {
@@ -34,7 +35,7 @@ func TestOffsetsAre64BitAndHolesAreFree(t *testing.T) {
 }
 
 func TestHandleErrors(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{})
+	d := directory(t, tvm.Config{})
 	r, other := create(t, d, tvm.Heap), create(t, d, tvm.Heap)
 	h, err := r.Alloc(10)
 	must(t, err)
@@ -71,9 +72,8 @@ func TestHandleErrors(t *testing.T) {
 }
 
 func TestLimitedRegionReusesLargerHoles(t *testing.T) {
-	r, err := testenv.Directory(t, tvm.Config{}).Create(tvm.Spec{Kind: tvm.Heap, Limit: 1001})
-	must(t, err)
-	defer r.Destroy()
+	r, err := directory(t, tvm.Config{}).Create(tvm.Spec{Kind: tvm.Heap, Limit: 1001})
+	keep(t, r, err)
 	h, err := r.Alloc(1001)
 	must(t, err)
 	_, err = r.Alloc(1)
@@ -86,7 +86,7 @@ func TestLimitedRegionReusesLargerHoles(t *testing.T) {
 func TestHeapAgainstAModel(t *testing.T) {
 	testenv.SeedRapid(t, 60)
 	rapid.Check(t, func(t *rapid.T) {
-		r := create(t, testenv.Directory(t, tvm.Config{}), tvm.Kind(rapid.IntRange(0, 4).Draw(t, "kind")))
+		r := create(t, directory(t, tvm.Config{}), tvm.Kind(rapid.IntRange(0, 4).Draw(t, "kind")))
 		var live, dead []tvm.Handle
 		content := map[tvm.Handle][]byte{}
 		t.Repeat(map[string]func(*rapid.T){
@@ -133,7 +133,7 @@ func TestHeapAgainstAModel(t *testing.T) {
 }
 
 func TestCopyOverlaps(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{})
+	d := directory(t, tvm.Config{})
 	r, want := create(t, d, tvm.Blob), noise(1, 5*block)
 	write(t, r, want, 0)
 	for _, c := range [][2]int64{{100, 7}, {7, 9000}} {
@@ -146,11 +146,12 @@ func TestCopyOverlaps(t *testing.T) {
 }
 
 func TestDestroyGivesMemoryBack(t *testing.T) {
+	debug.FreeOSMemory() // or what earlier tests have left would go meanwhile
 	before, ok := sysmem.Self()
 	if !ok || testenv.Race {
 		t.Skip("skipped: RSS cannot be read here")
 	}
-	d := testenv.Directory(t, tvm.Config{Budget: 1 << 30})
+	d := directory(t, tvm.Config{Budget: 1 << 30})
 	write(t, create(t, d, tvm.Blob), []byte("stays"), 0)
 	r, p := create(t, d, tvm.Blob), noise(1, mib)
 	for i := range int64(128) {
@@ -170,7 +171,7 @@ func TestDestroyGivesMemoryBack(t *testing.T) {
 func TestPageCopiesAgainstAModel(t *testing.T) {
 	testenv.SeedRapid(t, 60)
 	rapid.Check(t, func(t *rapid.T) {
-		r := create(t, testenv.Directory(t, tvm.Config{}), tvm.PageStore)
+		r := create(t, directory(t, tvm.Config{}), tvm.PageStore)
 		size := 512 << rapid.IntRange(0, 7).Draw(t, "shift")
 		pages, key := map[int][]byte{}, rapid.IntRange(0, 40)
 		t.Repeat(map[string]func(*rapid.T){

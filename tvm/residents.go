@@ -3,91 +3,125 @@ package tvm
 import (
 	"sync"
 
+	"github.com/tvmsql/tvmsql/tvm/internal/table"
 	"github.com/tvmsql/tvmsql/tvm/policy"
 )
 
-// residents is a policy under a lock. It lists exactly the blocks that have a
-// frame and no pin, apart from those that a demoter has locked.
+// A queue is where an entry waits to be chosen.
+type queue uint8
+
+const (
+	unqueued  queue = iota // it is pinned, or has just been chosen
+	evictable              // in the directory's policy
+	ghosts                 // first in, first out
+	queueCount
+)
+
+// residents is the entries, and their queues. The pages whose ids it gives out may end before the caller locks them.
 type residents struct {
-	mu     sync.Mutex
-	policy policy.Policy
+	entries table.Table[entryID, entry]
+
+	mu      sync.Mutex
+	queues  [queueCount]policy.Policy // none for unqueued
+	lengths [queueCount]int
+	hand    entryID // where the next sweep begins
 }
 
-func (r *residents) admit(id blockID) {
+func (r *residents) add(p pageID, stored place) (entryID, *entry) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.policy.Admit(uint32(id))
+	id, e := r.entries.Add()
+	*e = entry{page: p, stored: stored}
+	r.lengths[unqueued]++
+	return id, e
 }
 
-func (r *residents) touch(id blockID) {
+func (r *residents) remove(id entryID) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.policy.Touch(uint32(id))
+	e := r.entries.Get(id)
+	r.queues[evictable].Remove(uint32(id)) // which also forgets its history
+	r.queues[ghosts].Remove(uint32(id))
+	r.lengths[e.queue]--
+	*e = entry{}
+	r.entries.Remove(id)
 }
 
-func (r *residents) remove(id blockID) {
+func (r *residents) move(id entryID, to queue) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.policy.Remove(uint32(id))
+	e := r.entries.Get(id)
+	if e.queue == to {
+		return
+	}
+	if e.queue != unqueued {
+		r.queues[e.queue].Remove(uint32(id))
+	}
+	if to != unqueued {
+		r.queues[to].Admit(uint32(id))
+	}
+	r.note(e, to)
 }
 
-// locked is a block whose lock its holder has.
-type locked struct {
-	id blockID
-	*block
+func (r *residents) note(e *entry, now queue) {
+	r.lengths[e.queue]--
+	r.lengths[now]++
+	e.queue = now
 }
 
-// victims evicts up to n blocks' worth, and returns them locked. Blocks in use stay.
-func (r *residents) victims(blocks *table[blockID, block], n int) []locked {
+// forget has the policy drop the history of a victim that stays hot after all, or it would take its return for reuse.
+func (r *residents) forget(id entryID) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	var chosen []locked
-	var busy []uint32
-	for left := n * BlockSize; left > 0; {
-		id, ok := r.policy.Evict()
+	if r.entries.Get(id).queue == unqueued {
+		r.queues[evictable].Remove(uint32(id))
+	}
+}
+
+func (r *residents) touch(id entryID) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.entries.Get(id).queue == evictable {
+		r.queues[evictable].Touch(uint32(id))
+	}
+}
+
+// victims returns the next n pages that the policy names.
+func (r *residents) victims(n int) []pageID {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.pop(evictable, n)
+}
+
+func (r *residents) oldGhosts(perPage int) []pageID {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.pop(ghosts, r.lengths[ghosts]-perPage*r.lengths[evictable])
+}
+
+func (r *residents) pop(from queue, n int) []pageID {
+	pages := make([]pageID, 0, max(min(n, r.lengths[from]), 0))
+	for len(pages) < cap(pages) {
+		id, ok := r.queues[from].Evict()
 		if !ok {
 			break
 		}
-		if b := blocks.get(blockID(id)); b.mu.TryLock() {
-			left -= b.length()
-			chosen = append(chosen, locked{blockID(id), b})
-		} else {
-			busy = append(busy, id)
+		e := r.entries.Get(entryID(id))
+		r.note(e, unqueued)
+		pages = append(pages, e.page)
+	}
+	return pages
+}
+
+// sweep goes round the table by n ids, and returns the pages there that are in the policy, which it leaves undisturbed.
+func (r *residents) sweep(n int) (pages []pageID) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for range n {
+		r.hand = r.hand%r.entries.End() + 1
+		if e := r.entries.Get(r.hand); e != nil && e.queue == evictable {
+			pages = append(pages, e.page)
 		}
 	}
-	for _, id := range busy {
-		r.policy.Admit(id)
-	}
-	return chosen
+	return pages
 }
-
-// admit lists a block that has just been given a frame.
-func (d *Directory) admit(id blockID, b *block) {
-	if b.flags &^= missedAny; !b.is(readAhead) {
-		b.seen = uint16(d.clock.Add(1))
-	}
-	if b.pins == 0 {
-		d.hot.admit(id)
-	}
-}
-
-// touch tells the policy of a hit, unless it heard of this block just now. A scan
-// reads the pages of a block one after another, perhaps beside a few other scans, and that
-// must not look like reuse. It also means that hits take no shared lock while nothing misses.
-func (d *Directory) touch(id blockID, b *block) {
-	const justNow = 4
-	if b.is(readAhead) {
-		b.flags &^= readAhead
-		b.seen = uint16(d.clock.Add(1))
-	} else if now := uint16(d.clock.Load()); now-b.seen > justNow && b.pins == 0 {
-		b.seen = now
-		d.hot.touch(id)
-	}
-}
-
-// batch is the number of blocks that are demoted or read ahead together.
-func (d *Directory) batch() int {
-	return int(min(d.budget.limit.Load()/BlockSize/64, maxBatch))
-}
-
-const maxBatch = 32

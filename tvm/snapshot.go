@@ -3,7 +3,10 @@ package tvm
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
+
+	"github.com/tvmsql/tvmsql/tvm/internal/ahead"
 )
 
 // Snapshot is the bytes of a region as they were at one moment. Reading it
@@ -11,16 +14,22 @@ import (
 // region. It does not include allocations or page copies.
 type Snapshot struct {
 	source *Region
-	scans  scans
+	scans  ahead.Scans
 
 	mu       sync.RWMutex
 	released bool
 	data     contents
 }
 
+var errTooMany = fmt.Errorf("%w: a directory can have %d regions, and as many snapshots", ErrFull, maxSharers)
+
 // Snapshot takes a snapshot, in constant time.
 func (r *Region) Snapshot() (s *Snapshot, err error) {
 	err = r.view(func() error {
+		if r.dir.count.snapshots.Add(1) > maxSharers {
+			r.dir.count.snapshots.Add(-1)
+			return errTooMany
+		}
 		s = &Snapshot{source: r, data: r.data.share()}
 		return nil
 	})
@@ -63,6 +72,9 @@ func (s *Snapshot) share() (contents, error) {
 // Fork returns a new region with the snapshot's bytes, in constant time. It has
 // the kind, limit and directory of the snapshot's source.
 func (s *Snapshot) Fork(name string) (*Region, error) {
+	if s.source.dir.regionCount() >= maxSharers {
+		return nil, errTooMany
+	}
 	data, err := s.share()
 	if err != nil {
 		return nil, err
@@ -87,10 +99,13 @@ func (r *Region) Restore(s *Snapshot) error {
 	})
 }
 
-// Release frees the blocks that only this snapshot holds. Releasing it again does nothing.
+// Release frees the pages that only this snapshot holds. Releasing it again does nothing.
 func (s *Snapshot) Release() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if !s.released {
+		s.source.dir.count.snapshots.Add(-1)
+	}
 	s.source.dir.releaseContents(s.data)
 	s.data, s.released = contents{}, true
 }

@@ -1,12 +1,11 @@
 package tvm
 
 import (
-	"math/bits"
 	"sync/atomic"
 	"time"
 )
 
-// Tiers is the bytes in each tier, as stored. A block that was promoted and not
+// Tiers is the bytes in each tier, as stored. A page that was promoted and not
 // written since counts in both its tiers.
 type Tiers struct {
 	HotBytes      int64 `json:"hot_bytes"`
@@ -18,13 +17,13 @@ type Tiers struct {
 // Stats describes a directory. Every figure is counted.
 type Stats struct {
 	Regions int `json:"regions"`
-	// RegionBytes is the sum of the regions' sizes. Shared blocks count once for each region.
+	// RegionBytes is the sum of the regions' sizes. Shared pages count once for each region.
 	RegionBytes int64 `json:"region_bytes"`
 	Tiers
 
 	BudgetBytes int64 `json:"budget_bytes"`
-	// ResidentBytes is what counts against the budget: hot blocks, the pages that
-	// hold the warm tier, and tables.
+	// ResidentBytes is what counts against the budget: hot pages with their entries, the
+	// frames that hold the warm tier, and tables.
 	ResidentBytes int64 `json:"resident_bytes"`
 	TableBytes    int64 `json:"table_bytes"`
 	PinnedBytes   int64 `json:"pinned_bytes"`
@@ -35,9 +34,9 @@ type Stats struct {
 	// their stored size. It is 0 while there are none.
 	CompressionRatio float64 `json:"compression_ratio"`
 
-	// Faults counts accesses that found their block below the hot tier.
+	// Faults counts accesses that found their page below the hot tier.
 	Faults int64 `json:"faults"`
-	// FarReads counts the blocks read from the cold and external tiers.
+	// FarReads counts the pages read from the cold and external tiers.
 	FarReads int64 `json:"far_reads"`
 	// Promotions counts moves into the hot tier, ReadAheads among them.
 	Promotions int64 `json:"promotions"`
@@ -51,50 +50,63 @@ type Stats struct {
 }
 
 type counters struct {
-	logical, pageBytes                 atomic.Int64
-	pinned, copyBlocks                 atomic.Int64 // blocks
-	hotBytes, coldBytes, externalBytes atomic.Int64
-	farLength                          atomic.Int64 // of the blocks in those two, before compression
+	logical           atomic.Int64 // bytes of regions
+	pinned, snapshots atomic.Int64
+	bytes             [tierCount]atomic.Int64
+	stored            atomic.Int64 // copies below the hot tier
 
-	faults, farReads, promotions, readAheads, demotions, stalled atomic.Int64
+	// moves counts pages by the tier that they came from and went to. From hot to hot is a clean page that lost its frame.
+	moves                                 [tierCount][tierCount]atomic.Int64
+	faults, farReads, prefetches, stalled atomic.Int64
+}
+
+// countCopy adds a stored copy of that size, or with a sign of -1 takes one away.
+func (d *Directory) countCopy(t tier, size int, sign int64) {
+	d.count.bytes[t].Add(sign * int64(size))
+	d.count.stored.Add(sign)
 }
 
 // Stats returns the directory's counters. It is cheap, and does not stop others,
 // so the figures of a busy directory may not add up exactly.
 func (d *Directory) Stats() Stats {
-	d.mu.Lock()
-	regions := len(d.regions)
-	d.mu.Unlock()
 	c := &d.count
+	copied, _, _ := d.copies.Bytes()
 	s := Stats{
-		Regions:     regions,
-		RegionBytes: c.logical.Load() + c.pageBytes.Load(),
+		Regions:     d.regionCount(),
+		RegionBytes: c.logical.Load() + copied,
 		Tiers:       d.tiers(),
 
 		BudgetBytes:   d.budget.limit.Load(),
 		ResidentBytes: d.budget.used.Load(),
 		TableBytes:    d.budget.tables.Load(),
-		PinnedBytes:   c.pinned.Load() * BlockSize,
+		PinnedBytes:   c.pinned.Load() * pageSize,
 		CacheBytes:    d.budget.lent.Load(),
 
 		Faults:     c.faults.Load(),
 		FarReads:   c.farReads.Load(),
-		Promotions: c.promotions.Load(),
-		ReadAheads: c.readAheads.Load(),
-		Demotions:  c.demotions.Load(),
+		ReadAheads: c.prefetches.Load(),
+		Demotions:  c.moves[warm][cold].Load() + c.moves[warm][external].Load(),
 		Stalled:    time.Duration(c.stalled.Load()),
+	}
+	for t := range tierCount {
+		s.Demotions += c.moves[hot][t].Load()
+		if t != hot {
+			s.Promotions += c.moves[t][hot].Load()
+		}
 	}
 	if counter, ok := d.external.store.(interface{ RoundTrips() int64 }); ok {
 		s.ExternalCalls = counter.RoundTrips()
 	}
 	if stored := s.WarmBytes + s.ColdBytes + s.ExternalBytes; stored > 0 {
-		s.CompressionRatio = float64(d.warm.length.Load()+c.farLength.Load()) / float64(stored)
+		s.CompressionRatio = float64(c.stored.Load()*pageSize) / float64(stored)
 	}
 	return s
 }
 
 func (d *Directory) tiers() Tiers {
-	return Tiers{d.count.hotBytes.Load(), d.warm.bytes.Load(), d.count.coldBytes.Load(), d.count.externalBytes.Load()}
+	bytes := &d.count.bytes
+	_, copied, _ := d.copies.Bytes()
+	return Tiers{bytes[hot].Load() + copied, bytes[warm].Load(), bytes[cold].Load(), bytes[external].Load()}
 }
 
 // Info describes a region.
@@ -107,7 +119,7 @@ type Info struct {
 	Size int64
 	// Allocated is the bytes in live allocations.
 	Allocated int64
-	// Tiers includes the blocks shared with snapshots and forks.
+	// Tiers includes the pages shared with snapshots and forks.
 	Tiers
 
 	// Reads includes those of the region's snapshots.
@@ -130,7 +142,7 @@ func (c *regionCounters) wrote(n int) {
 	c.bytesWritten.Add(int64(n))
 }
 
-// Describe looks at every block of the region, and moves none.
+// Describe looks at every page of the region, and moves none.
 func (r *Region) Describe() (info Info, err error) {
 	err = r.view(func() error {
 		c := &r.count
@@ -143,6 +155,8 @@ func (r *Region) Describe() (info Info, err error) {
 		for _, e := range r.heap.extents {
 			info.Allocated += e.size
 		}
+		valid, framed := r.copies.Bytes()
+		info.Size, info.HotBytes = info.Size+valid, framed
 		var cached tree
 		if b := r.data.base; b != nil {
 			b.mu.Lock()
@@ -150,7 +164,7 @@ func (r *Region) Describe() (info Info, err error) {
 			b.mu.Unlock()
 			defer r.dir.releaseNode(cached.root)
 		}
-		for _, t := range []tree{r.data.tree, r.pages.tree, cached} {
+		for _, t := range []tree{r.data.tree, cached} {
 			for _, id := range t.all() {
 				info.add(r.dir, id)
 			}
@@ -160,31 +174,18 @@ func (r *Region) Describe() (info Info, err error) {
 	return info, err
 }
 
-func (info *Info) add(d *Directory, id blockID) {
-	b := d.blocks.get(id)
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.is(isPageCopy) {
-		info.Size += int64(bits.OnesCount32(b.sum)) * sectorSize
+func (t *Tiers) add(d *Directory, id pageID) {
+	p := d.lock(id)
+	defer p.unlock()
+	if p.isHot() {
+		t.HotBytes += pageSize
 	}
-	if info.Tiers.add(b); b.detail != 0 {
-		for member := range d.detailOf(b).members() {
-			info.add(d, member)
-		}
-	}
-}
-
-func (t *Tiers) add(b *block) {
-	if b.frame != 0 {
-		t.HotBytes += int64(b.length())
-	}
-	if b.warm != 0 {
-		t.WarmBytes += int64(b.size)
-	}
-	if b.is(isCold) {
-		t.ColdBytes += int64(b.size)
-	}
-	if b.is(isExternal) {
-		t.ExternalBytes += int64(b.size)
+	switch at := p.stored(); at.tier() {
+	case warm:
+		t.WarmBytes += int64(d.warm.Length(at.address()))
+	case cold:
+		t.ColdBytes += int64(at.farSize())
+	case external:
+		t.ExternalBytes += int64(at.farSize())
 	}
 }

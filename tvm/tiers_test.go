@@ -19,7 +19,7 @@ func TestDataPassesTheBudget(t *testing.T) {
 	for _, codec := range []tvm.Codec{tvm.MinLZ, tvm.Zstd, tvm.NoCompression} {
 		t.Run(codec.String(), func(t *testing.T) {
 			dir := t.TempDir()
-			d := testenv.Directory(t, tvm.Config{Budget: tvm.MinBudget, SpillDir: dir, Codec: codec})
+			d := directory(t, tvm.Config{Budget: tvm.MinBudget, SpillDir: dir, Codec: codec})
 			r, want := create(t, d, tvm.Blob), append(noise(1, 8*mib), text(2, 8*mib)...)
 			for at := 0; at < len(want); at += 4096 {
 				write(t, r, want[at:at+4096], int64(at))
@@ -42,7 +42,7 @@ func TestDataPassesTheBudget(t *testing.T) {
 }
 
 func TestWhatFitsCompressedStaysOffTheDisk(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{Budget: 8 * mib})
+	d := directory(t, tvm.Config{Budget: 8 * mib})
 	r, want := create(t, d, tvm.Blob), text(1, 16*mib)
 	write(t, r, want, 0)
 	holds(t, r, want, 0)
@@ -52,7 +52,7 @@ func TestWhatFitsCompressedStaysOffTheDisk(t *testing.T) {
 }
 
 func TestExplicitMoves(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{Budget: 8 * mib})
+	d := directory(t, tvm.Config{Budget: 8 * mib})
 	r, want := create(t, d, tvm.Blob), append(noise(1, mib), text(2, 2*mib)...)
 	write(t, r, want, 0)
 	write(t, r, make([]byte, mib), 2*mib)
@@ -74,7 +74,7 @@ func TestExplicitMoves(t *testing.T) {
 }
 
 func TestPins(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{Budget: 8 * mib})
+	d := directory(t, tvm.Config{Budget: 8 * mib})
 	r, big := create(t, d, tvm.Heap), create(t, d, tvm.Blob)
 	write(t, r, noise(1, 4*mib), 0)
 	must(t, r.Spill())
@@ -105,7 +105,7 @@ func TestPins(t *testing.T) {
 
 func TestOneScanDoesNotFlushTheHotSet(t *testing.T) {
 	survivors := func(p func() policy.Policy) int64 {
-		d := testenv.Directory(t, tvm.Config{Budget: 16 * mib, Policy: p})
+		d := directory(t, tvm.Config{Budget: 16 * mib, Policy: p})
 		hot, big := create(t, d, tvm.Blob), create(t, d, tvm.Blob)
 		hotBytes, bigBytes := noise(1, 6*mib), noise(2, 40*mib)
 		write(t, big, bigBytes, 0)
@@ -122,19 +122,19 @@ func TestOneScanDoesNotFlushTheHotSet(t *testing.T) {
 }
 
 func TestScansReadAhead(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{Budget: 64 * mib})
+	d := directory(t, tvm.Config{Budget: 64 * mib})
 	r, want := create(t, d, tvm.Blob), noise(1, 4*mib)
 	write(t, r, want, 0)
 	must(t, r.Spill())
 	for _, i := range []int{200, 20, 140, 80} {
 		holds(t, r, want[i*block:][:block], int64(i*block))
 	}
-	if s := d.Stats(); s.Promotions != 4 {
+	if s := d.Stats(); s.Promotions != 4*block/page {
 		t.Errorf("scattered reads promoted more than they asked for: %+v", s)
 	}
 	holds(t, r, want[:3*block], 0)
 	testenv.Eventually(t, func() error {
-		if s := d.Stats(); s.ReadAheads < 3 {
+		if s := d.Stats(); s.ReadAheads < 3*block/page {
 			return fmt.Errorf("nothing was read ahead: %+v", s)
 		}
 		return nil
@@ -146,7 +146,7 @@ func TestScansReadAhead(t *testing.T) {
 }
 
 func TestPageCopiesGoBeforeData(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{Budget: 8 * mib})
+	d := directory(t, tvm.Config{Budget: 8 * mib})
 	pages, data, page := create(t, d, tvm.PageStore), create(t, d, tvm.Blob), noise(1, 4096)
 	fill := func() {
 		for i := range int64(20_000) {
@@ -172,7 +172,7 @@ func TestPageCopiesGoBeforeData(t *testing.T) {
 func TestFullTiers(t *testing.T) {
 	for name, gen := range map[string]func(uint64, int) []byte{"noise": noise, "text": text} {
 		t.Run(name, func(t *testing.T) {
-			d := testenv.Directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: mib})
+			d := directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: mib})
 			r, want := create(t, d, tvm.Blob), gen(1, 32*mib)
 			n, err := r.WriteAt(want, 0)
 			if wantErr(t, err, tvm.ErrFull); !strings.Contains(err.Error(), "--spill-limit") || n < 4*mib {
@@ -180,8 +180,7 @@ func TestFullTiers(t *testing.T) {
 			}
 			holds(t, r, want[:n], 0)
 
-			snap, err := r.Snapshot()
-			must(t, err)
+			snap := snapshot(t, r)
 			write(t, r, noise(2, 8*block), 0) // from the reserve
 			must(t, r.Restore(snap))
 			snap.Release()
@@ -194,7 +193,7 @@ func TestFullTiers(t *testing.T) {
 }
 
 func TestSpillSpaceIsReused(t *testing.T) {
-	d := testenv.Directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: 14 * mib})
+	d := directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: 14 * mib})
 	r := create(t, d, tvm.Blob)
 	for round := range uint64(8) {
 		want := []func(uint64, int) []byte{noise, text}[round%2](round, 10*mib)
@@ -206,7 +205,7 @@ func TestSpillSpaceIsReused(t *testing.T) {
 
 func TestDiskFaults(t *testing.T) {
 	faults := testenv.InjectSpillFaults(t)
-	d := testenv.Directory(t, tvm.Config{Budget: tvm.MinBudget})
+	d := directory(t, tvm.Config{Budget: tvm.MinBudget})
 	r, want := create(t, d, tvm.Blob), noise(1, 8*mib)
 
 	var writes atomic.Int64
@@ -235,7 +234,7 @@ func TestDiskFaults(t *testing.T) {
 
 func TestExternalTier(t *testing.T) {
 	store := new(mapStore)
-	d := testenv.Directory(t, tvm.Config{Budget: 16 * mib, SpillLimit: mib, External: store})
+	d := directory(t, tvm.Config{Budget: 16 * mib, SpillLimit: mib, External: store})
 	r, want := create(t, d, tvm.Blob), noise(1, 8*mib)
 	write(t, r, want, 0)
 	must(t, r.Spill())
@@ -253,6 +252,7 @@ func TestExternalTier(t *testing.T) {
 	store.with(func() { store.values[100][5] ^= 1 })
 	wantErr(t, compare(r, want, 0), tvm.ErrDamaged)
 
+	check(t, d)
 	r.Destroy()
 	testenv.Eventually(t, func() (err error) {
 		store.with(func() {
@@ -277,7 +277,7 @@ func TestBadConfig(t *testing.T) {
 	refused(tvm.Config{}, "TVM_MEMORY")
 	t.Setenv("TVM_MEMORY", "9MiB")
 	for given, want := range map[int64]int64{0: 9 * mib, 5 * mib: 5 * mib} {
-		if got := testenv.Directory(t, tvm.Config{Budget: given}).Stats().BudgetBytes; got != want {
+		if got := directory(t, tvm.Config{Budget: given}).Stats().BudgetBytes; got != want {
 			t.Errorf("budget %d, want %d", got, want)
 		}
 	}

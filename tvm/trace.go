@@ -14,7 +14,7 @@ type tracing = trace.Holder
 func (d *Directory) recorder() *trace.Slot { return trace.SlotOf(&d.tracing) }
 
 // Trace records accesses to w until stop is called, for package replay and for
-// "tvmsql replay" and "tvmsql report". It records which blocks are used, which pages
+// "tvmsql replay" and "tvmsql report". It records which pages of regions are used, which pages
 // the directory's databases read and write, the size of each tier, and the names of regions
 // and files. It records none of their bytes. Accesses wait for w, which gets 64 KiB at a time.
 //
@@ -49,7 +49,7 @@ func (r *Region) label() string {
 	return r.spec.Name
 }
 
-func (r *Region) record(op trace.Op, missed bool, index int64, id blockID) {
+func (r *Region) record(op trace.Op, missed bool, index int64, id pageID) {
 	if id == 0 {
 		return
 	}
@@ -63,7 +63,7 @@ func (r *Region) record(op trace.Op, missed bool, index int64, id blockID) {
 	}
 }
 
-func (d *Directory) recordFree(id blockID) {
+func (d *Directory) recordFree(id pageID) {
 	d.curve.Record(misscurve.Free, false, uint32(id))
 	if recorder := d.recorder().Load(); recorder != nil {
 		recorder.Free(uint32(id))

@@ -7,25 +7,25 @@ import (
 )
 
 const (
-	fanoutBits = 5
+	fanoutBits = 6
 	fanout     = 1 << fanoutBits
 )
 
-// tree maps block indexes to blocks. It is copy-on-write: sharing a tree takes a
+// tree maps page indexes to pages. It is copy-on-write: sharing a tree takes a
 // reference to its root, and a writer copies each shared node on its path. A node
-// or block is the writer's own when it and all above it have one reference.
+// or page is the writer's own when it and all above it have one reference.
 type tree struct {
 	root   *node
 	height int // levels above the leaves
 }
 
 type node struct {
-	kids   *[fanout]*node // nil in a leaf
-	refs   atomic.Int32
-	blocks [fanout]blockID
+	kids  *[fanout]*node // nil in a leaf
+	refs  atomic.Int32
+	pages [fanout]pageID
 }
 
-// span returns the number of blocks under a node at the given height.
+// span returns the number of pages under a node at the given height.
 func span(height int) int64 { return 1 << (fanoutBits * (height + 1)) }
 
 func branch(index int64, height int) int64 { return index >> (fanoutBits * height) % fanout }
@@ -37,7 +37,7 @@ func (n *node) bytes() int64 {
 	return int64(unsafe.Sizeof(*n) + unsafe.Sizeof(*n.kids))
 }
 
-func (t tree) get(index int64) blockID {
+func (t tree) get(index int64) pageID {
 	if index >= span(t.height) {
 		return 0
 	}
@@ -48,17 +48,17 @@ func (t tree) get(index int64) blockID {
 	if n == nil {
 		return 0
 	}
-	return n.blocks[branch(index, 0)]
+	return n.pages[branch(index, 0)]
 }
 
-// between yields the blocks with indexes in [from, to), in order.
-func (t tree) between(from, to int64) iter.Seq2[int64, blockID] {
-	return func(yield func(int64, blockID) bool) { t.root.walk(t.height, 0, from, to, yield) }
+// between yields the pages with indexes in [from, to), in order.
+func (t tree) between(from, to int64) iter.Seq2[int64, pageID] {
+	return func(yield func(int64, pageID) bool) { t.root.walk(t.height, 0, from, to, yield) }
 }
 
-func (t tree) all() iter.Seq2[int64, blockID] { return t.between(0, span(t.height)) }
+func (t tree) all() iter.Seq2[int64, pageID] { return t.between(0, span(t.height)) }
 
-func (n *node) walk(height int, base, from, to int64, yield func(int64, blockID) bool) bool {
+func (n *node) walk(height int, base, from, to int64, yield func(int64, pageID) bool) bool {
 	if n == nil {
 		return true
 	}
@@ -67,7 +67,7 @@ func (n *node) walk(height int, base, from, to int64, yield func(int64, blockID)
 		if height > 0 && !n.kids[i].walk(height-1, base+i*step, from, to, yield) {
 			return false
 		}
-		if height == 0 && n.blocks[i] != 0 && !yield(base+i, n.blocks[i]) {
+		if height == 0 && n.pages[i] != 0 && !yield(base+i, n.pages[i]) {
 			return false
 		}
 	}
@@ -81,8 +81,8 @@ func (t tree) share() tree {
 	return t
 }
 
-// slot returns the place of a block in a leaf that is the tree's own.
-func (d *Directory) slot(t *tree, index int64) *blockID {
+// slot returns the place of a page in a leaf that is the tree's own.
+func (d *Directory) slot(t *tree, index int64) *pageID {
 	for ; index >= span(t.height); t.height++ {
 		if t.root != nil {
 			parent := d.newNode(t.height + 1)
@@ -93,7 +93,7 @@ func (d *Directory) slot(t *tree, index int64) *blockID {
 	for h := t.height; h > 0; h-- {
 		link = &d.own(link, h).kids[branch(index, h)]
 	}
-	return &d.own(link, 0).blocks[branch(index, 0)]
+	return &d.own(link, 0).pages[branch(index, 0)]
 }
 
 func (d *Directory) newNode(height int) *node {
@@ -117,14 +117,15 @@ func (d *Directory) own(link **node, height int) *node {
 	if old == nil {
 		return n
 	}
-	if n.blocks = old.blocks; height > 0 {
+	n.pages = old.pages
+	if height > 0 {
 		*n.kids = *old.kids
 	}
 	for i := range fanout {
 		if height > 0 && n.kids[i] != nil {
 			n.kids[i].refs.Add(1)
-		} else if n.blocks[i] != 0 {
-			d.blocks.get(n.blocks[i]).refs.Add(1)
+		} else if n.pages[i] != 0 {
+			d.share(n.pages[i])
 		}
 	}
 	d.releaseNode(old)
@@ -138,14 +139,14 @@ func (d *Directory) releaseNode(n *node) {
 	for i := range fanout {
 		if n.kids != nil {
 			d.releaseNode(n.kids[i])
-		} else if n.blocks[i] != 0 {
-			d.release(n.blocks[i])
+		} else if n.pages[i] != 0 {
+			d.release(n.pages[i])
 		}
 	}
 	d.budget.chargeTables(-n.bytes())
 }
 
-// punch makes holes of the blocks with indexes in [from, to).
+// punch makes holes of the pages with indexes in [from, to).
 func (d *Directory) punch(t *tree, from, to int64) {
 	d.punchNode(&t.root, t.height, from, to)
 }
@@ -160,12 +161,12 @@ func (d *Directory) punchNode(link **node, height int, from, to int64) {
 		for i := max(from, 0) / step; i < fanout && i*step < to; i++ {
 			if height > 0 {
 				d.punchNode(&n.kids[i], height-1, from-i*step, to-i*step)
-			} else if n.blocks[i] != 0 {
-				d.release(n.blocks[i])
-				n.blocks[i] = 0
+			} else if n.pages[i] != 0 {
+				d.release(n.pages[i])
+				n.pages[i] = 0
 			}
 		}
-		if n.blocks != [fanout]blockID{} || height > 0 && *n.kids != [fanout]*node{} {
+		if n.pages != [fanout]pageID{} || height > 0 && *n.kids != [fanout]*node{} {
 			return
 		}
 	}

@@ -23,6 +23,9 @@ type databaseFile struct {
 	cramped bool          // the budget was mostly used when writing began
 	changed bool          // the region may differ from view
 	mark    *tvm.Snapshot // the region as a batch began, if it had changed by then
+
+	freeList [8]byte // the header's words on the free list, as this file last wrote them
+	freed    bool    // those have changed since its last commit
 }
 
 var (
@@ -102,6 +105,9 @@ func (f *databaseFile) WriteAt(p []byte, off int64) (int, error) {
 		return 0, errUnlocked
 	}
 	f.changed = true
+	if off == 0 && len(p) >= header.Size && f.freeList != [8]byte(p[header.FreeList:]) {
+		f.freeList, f.freed = [8]byte(p[header.FreeList:]), true
+	}
 	n, err := f.db.region.WriteAtContext(f.context(), p, off)
 	if err == nil && header.AsksForWAL(p, off) { // a copy of such a database is arriving
 		_, err = f.db.region.WriteAtContext(f.context(), header.NoWAL, header.JournalKind)
@@ -162,6 +168,10 @@ func (f *databaseFile) CheckReservedLock() (bool, error) {
 func (f *databaseFile) CommitPhaseTwo() error {
 	if !f.changed {
 		return nil
+	}
+	if f.freed {
+		f.discardFreed()
+		f.freed = false
 	}
 	v, err := newVersion(f.db.region)
 	if err != nil {

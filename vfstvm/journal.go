@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"sort"
+
+	"github.com/tvmsql/tvmsql/internal/sqlite/header"
 )
 
 // journal is a rollback journal that leaves out the pages which the last commit
@@ -95,6 +97,11 @@ func (j *journal) ReadAt(p []byte, off int64) (done int, err error) {
 }
 
 func (j *journal) WriteAt(p []byte, off int64) (int, error) {
+	if header.EndsJournal(p, off) { // SQLite keeps the file, but we must not keep the last commit for it
+		if err := j.Truncate(0); err != nil {
+			return 0, err
+		}
+	}
 	i, cut := j.locate(off)
 	if i < len(j.gaps) && off+int64(len(p)) > j.gaps[i].off {
 		// Within a transaction SQLite only appends pages, so the rest is from an earlier one.

@@ -133,7 +133,7 @@ func BenchmarkPolicyTable(b *testing.B) {
 				testenv.Must(b, db.Close())
 			}
 		}
-		size := int(tvm.HotRoom(workloadBudget, stats.TableBytes) / tvm.BlockSize)
+		size := int(tvm.HotRoom(workloadBudget, stats.TableBytes) / trace.EntryBytes())
 		for _, name := range policy.Names() {
 			fmt.Printf("%s, %s: %.1f%%, %.2f\n", w.Name, name, 100*missRatio(b, trace, name, size), float64(median(times[name]))/float64(median(times["s3fifo"])))
 		}

@@ -41,7 +41,7 @@ func TestReplayOfText(t *testing.T) {
 
 func TestTraceReplayAndReport(t *testing.T) {
 	t.Chdir(t.TempDir())
-	for database, entries := range map[string]int{":memory:": 752, "disk.db": 3008} {
+	for database, entries := range map[string]int{":memory:": 3008, "disk.db": 3008} {
 		output(t, "--trace", "t", "--memory", "4MiB", "--policy", "tinylfu", "--codec", "none", database, fill, reread)
 		var got []replayed
 		testenv.Must(t, json.Unmarshal([]byte(output(t, "replay", "t", "--policy", "lru", "--sizes", "100,5000", "--json")), &got))
@@ -115,7 +115,7 @@ func TestSizesFormatsAndPipes(t *testing.T) {
 	runWith(t, keys, "replay", "-", "--sample", "2").want(t, 1, "", "at most 1")
 	runWith(t, keys, "report", "-", "--hit-rate", "20").want(t, 0, "Under s3fifo, a hit rate of 20% needs a cache of 4 entries.\n", `"key"`)
 	output(t, "--trace", "t", ":memory:", "create table t(x)")
-	if got := output(t, "replay", "t", "--sizes", "1MiB", "--policy", "lirs", "--csv"); !strings.Contains(got, "\nlirs,64,") {
+	if got := output(t, "replay", "t", "--sizes", "1MiB", "--policy", "lirs", "--csv"); !strings.Contains(got, "\nlirs,256,") {
 		t.Error(got)
 	}
 }
@@ -123,7 +123,7 @@ func TestSizesFormatsAndPipes(t *testing.T) {
 func TestAdvise(t *testing.T) {
 	const points = "SELECT budget_bytes >> 20, round(miss_ratio) FROM tvm_miss_curve"
 	got := output(t, "--memory", "8MiB", "--policy", "lru", ":memory:", ".advise", points, fill, reread, ".advise", points)
-	for _, want := range []string{"too few samples", "own cache.\n10896000", "█ ← now\n", "Doubling the budget to 16MiB would cut misses from 9", "\n4|1.0\n8|1.0\n16|0.0\n"} {
+	for _, want := range []string{"too few samples", "own cache.\n10896000", "█ ← now\n", "Doubling the budget to 16MiB would cut misses from 100% to 0%", "\n4|1.0\n8|1.0\n16|0.0\n"} {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in:\n%s", want, got)
 		}

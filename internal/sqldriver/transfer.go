@@ -97,7 +97,13 @@ func (c *Connector) LoadFrom(ctx context.Context, from *Connector, progress Prog
 	if err := from.ready(ctx); err != nil {
 		return err
 	}
-	return c.copy(ctx, c.asTarget(ctx), from.asSource(ctx), progress)
+	target := c.asTarget(ctx)
+	if target.holder == nil {
+		if tried, err := c.share(ctx, from); tried {
+			return err
+		}
+	}
+	return c.copy(ctx, target, from.asSource(ctx), progress)
 }
 
 func (c *Connector) checkTarget(source string, isPath bool) error {

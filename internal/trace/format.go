@@ -10,13 +10,16 @@ import (
 const (
 	// Magic begins every trace. A byte with the version follows.
 	Magic   = "TVMTRACE"
-	version = 1
+	version = 2
 
 	frameHeader = 8 // the payload's length and its checksum
 	frameTarget = 64 << 10
 	maxFrame    = 2 * frameTarget
 	maxName     = 1 << 10
 )
+
+// blockSizes is what the versions differ in: the size of the blocks that the tiers moved.
+var blockSizes = map[byte]int64{1: 16 << 10, 2: 4 << 10}
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -57,7 +60,7 @@ type Record struct {
 	Block  uint32 // an id, which comes back for other data after a Free
 	Source uint64 // a region or a file
 	Index  int64  // of the block or the page within its source
-	Size   int64  // of a page
+	Size   int64  // of the block or the page
 	Name   string // of the source
 
 	// The accesses since the last Tick were made in the Span before Time.

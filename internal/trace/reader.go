@@ -22,6 +22,7 @@ const (
 
 type reader struct {
 	in            *bufio.Reader
+	blockSize     int64
 	offset        int64 // of the frame
 	frame         []byte
 	rest          []byte
@@ -37,11 +38,12 @@ func scanOurs(in *bufio.Reader, head []byte, visit func(*Record) error) error {
 		return fmt.Errorf("%w, or is not one: it does not begin with %s", ErrDamaged, Magic)
 	case len(head) <= len(Magic):
 		return errTruncated(int64(len(head)))
-	case head[n] != version:
-		return fmt.Errorf("the trace has format %d, and this release reads format %d: it is from a later one, or damaged", head[n], version)
+	case blockSizes[head[n]] == 0:
+		return fmt.Errorf("the trace has format %d, and this release reads up to format %d: it is from a later one, or damaged", head[n], version)
 	}
+	blockSize := blockSizes[head[len(Magic)]]
 	skipped, _ := in.Discard(len(Magic) + 1) // they were just seen
-	return (&reader{in: in, offset: int64(skipped), frame: make([]byte, maxFrame)}).scan(visit)
+	return (&reader{in: in, blockSize: blockSize, offset: int64(skipped), frame: make([]byte, maxFrame)}).scan(visit)
 }
 
 func errTruncated(offset int64) error {
@@ -132,7 +134,7 @@ func (r *reader) decode(record *Record) {
 		r.place(first, &r.blocks, record)
 		fallthrough
 	case Free:
-		record.Block = uint32(r.advance(&r.blocks.block, math.MaxUint32))
+		record.Block, record.Size = uint32(r.advance(&r.blocks.block, math.MaxUint32)), r.blockSize
 	case PageRead, PageWrite:
 		r.place(first, &r.pages, record)
 		record.Size = 1 << r.unsigned(16)

@@ -131,7 +131,7 @@ func (c *cursor) appendPlace(out []byte, first byte, source uint64, index int64)
 }
 
 // Block records a Read, a Write or a Create. A run of hits on one block counts once:
-// reading its pages in turn is not reuse, and the tiers do not take it for that either.
+// reading it in pieces is not reuse, and the tiers do not take it for that either.
 func (r *Recorder) Block(op Op, missed bool, region uint64, index int64, block uint32) {
 	r.mu.Lock()
 	first := byte(op)

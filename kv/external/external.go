@@ -54,6 +54,8 @@ type Tier struct {
 	cutShort context.CancelFunc
 	closed   bool
 
+	largest atomic.Int64 // of the values so far
+
 	mu       sync.Mutex
 	reserved uint64            // the registry covers the keys below this
 	live     map[uint64]uint64 // a bit for each key that may be in the store
@@ -123,7 +125,7 @@ func (k keyspace) call(ctx context.Context, do func(context.Context) error) erro
 	k.trips.Add(1)
 	err := do(ctx)
 	if k.silent.Store(err != nil && time.Since(start) >= k.Timeout); k.silent.Load() {
-		return fmt.Errorf("it did not answer within %v: %w", k.Timeout, err)
+		return fmt.Errorf("it did not answer within %v: %w", k.Timeout, timeout{err})
 	}
 	return err
 }
@@ -181,7 +183,7 @@ func (t *Tier) Put(keys []uint64, values [][]byte) error {
 		if err := t.claim(ctx, keys); err != nil {
 			return err
 		}
-		return t.batches(ctx, keys, tvm.BlockSize, func(ctx context.Context, part kv.Store, from int, names [][]byte) error {
+		return t.batches(ctx, keys, t.noteSizes(values), func(ctx context.Context, part kv.Store, from int, names [][]byte) error {
 			entries := make([]kv.Entry, len(names))
 			for i, name := range names {
 				entries[i] = kv.Entry{Key: name, Value: values[from+i]}
@@ -219,7 +221,7 @@ func (t *Tier) Get(keys []uint64) ([][]byte, error) {
 				missing, places = append(missing, key), append(places, i)
 			}
 		}
-		return t.batches(ctx, missing, tvm.BlockSize, func(ctx context.Context, part kv.Store, from int, names [][]byte) error {
+		return t.batches(ctx, missing, t.noteSizes(nil), func(ctx context.Context, part kv.Store, from int, names [][]byte) error {
 			got, err := part.GetBatch(ctx, names)
 			if err == nil && len(got) != len(names) {
 				err = fmt.Errorf("the store gave %d values for %d keys", len(got), len(names))
@@ -288,4 +290,20 @@ func (t *Tier) Close() error {
 		return nil // a write that was cut short may still arrive, and Reclaim must know its keys
 	}
 	return t.edit(context.Background(), func(r registry) { delete(r, t.owner) })
+}
+
+// timeout is the failure of a call that took all its time, whatever the store's client made of that.
+type timeout struct{ error }
+
+func (timeout) Timeout() bool   { return true }
+func (t timeout) Unwrap() error { return t.error }
+
+// noteSizes returns the size of the largest value, these included.
+func (t *Tier) noteSizes(values [][]byte) int {
+	for _, value := range values {
+		for was := t.largest.Load(); int64(len(value)) > was && !t.largest.CompareAndSwap(was, int64(len(value))); {
+			was = t.largest.Load()
+		}
+	}
+	return int(t.largest.Load())
 }

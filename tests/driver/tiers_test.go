@@ -191,7 +191,7 @@ func TestAFailedBatchKeepsThePagesWrittenBeforeIt(t *testing.T) {
 	testenv.Must(t, err)
 	t.Cleanup(func() { testenv.Must(t, tier.Close()) })
 	store := &flaky{External: tier}
-	db := OpenIn(t, tvm.Config{Budget: 8 << 20, SpillLimit: tvm.NoSpill, External: store}, ":memory:?_journal_mode=memory")
+	db := OpenIn(t, tvm.Config{Budget: 8 << 20, SpillLimit: tvm.NoSpill, External: store}, ":memory:?_journal_mode=memory&_pragma=page_size(1024)") // to write so small a page must read
 	conn := Conn(t, db)
 	Exec(t, conn, "CREATE TABLE t(b); CREATE INDEX i ON t(b); BEGIN; INSERT INTO t SELECT randomblob(100) FROM generate_series(1, 20000)")
 	region, err := tvmsql.Region(db)

@@ -15,7 +15,7 @@ import (
 )
 
 // recordAllHot runs a workload under a budget that holds every block. Under a smaller one the background
-// demoter would decide which blocks are written by parts, and so which ids they get and which of them are sampled.
+// demoter would decide when ids are freed, and so which ids blocks get and which of them are sampled.
 func recordAllHot(t *testing.T, w workloads.Workload, create func() policy.Policy) (recorded []byte, curve []tvm.MissPoint, tableBytes int64) {
 	recorded, curve, stats := w.Record(t, tvm.Config{Budget: 1 << 30, Policy: create})
 	if stats.Demotions > 0 {
@@ -59,7 +59,7 @@ func TestTheCurveOfDataFarBeyondTheBudgetIsNearAnExactReplay(t *testing.T) {
 			estimator := misscurve.Estimator{Config: misscurve.Config{
 				Policy: create,
 				Budget: func() int64 { return 16 << 20 },
-				Room:   func(budget int64) int { return int(tvm.HotRoom(budget, tableBytes) / tvm.BlockSize) },
+				Room:   func(budget int64) int { return int(tvm.HotRoom(budget, tableBytes) / 4096) },
 			}}
 			// The tables of so much data would take a third of the smallest budget, and leave too few blocks to sample.
 			for budget := int64(2 * tvm.MinBudget); budget <= 1<<30; budget *= 2 {

@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/tvmsql/tvmsql/internal/trace"
-	"github.com/tvmsql/tvmsql/tvm"
 )
 
 // Options say how to read a trace. The zero value detects its format, and keeps all of it.
@@ -45,7 +44,7 @@ func ReadWith(r io.Reader, o Options) (*Trace, error) {
 			if !inBlocks {
 				b, inBlocks = newBuilder(o.Sample), true
 			}
-			return b.add([...]event{access, access, create, free}[op], 0, uint64(record.Block), tvm.BlockSize)
+			return b.add([...]event{access, access, create, free}[op], 0, uint64(record.Block), record.Size)
 		case (op == trace.PageRead || op == trace.PageWrite) && !inBlocks:
 			return b.add(access, record.Source, uint64(record.Index), record.Size)
 		}

@@ -4,7 +4,8 @@
 // libCacheSim, ARC, LIRS and CSV. The policies are those of package policy, so the code that
 // is replayed is the code that runs the tiers, and one of your own fits both.
 //
-// An entry is a 16 KiB block, a page or an id. A block that the workload creates takes
+// An entry is a block of a region, one of SQLite's pages, or an id. [Trace.EntryBytes] gives its size.
+// A block that the workload creates takes
 // room, and is neither a hit nor a miss; one that it frees gives its room back. Any other
 // entry misses the first time. Pins are not modelled.
 package replay

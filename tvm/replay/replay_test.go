@@ -173,7 +173,7 @@ func TestATracePredictsRealRuns(t *testing.T) {
 	for _, name := range []string{"lru", "s3fifo"}[:Scale(2)] {
 		for _, budget := range []int64{6 << 20, 14 << 20, 28 << 20} {
 			create, _ := policy.Named(name)
-			misses, err := recorded.Misses(create(), int(tvm.HotRoom(budget, roomy.TableBytes)/tvm.BlockSize))
+			misses, err := recorded.Misses(create(), int(tvm.HotRoom(budget, roomy.TableBytes)/recorded.EntryBytes()))
 			testenv.Must(t, err)
 			_, real, _ := run(t, tvm.Config{Budget: budget, Policy: create, Codec: tvm.NoCompression})
 			predicted := 100 * float64(misses) / float64(recorded.Accesses())
@@ -184,14 +184,14 @@ func TestATracePredictsRealRuns(t *testing.T) {
 	}
 }
 
-// So many reads at random make the tiers move parts, which a replay knows nothing of.
+// So many reads at random can make the tiers pass some misses over, which a replay knows nothing of.
 func TestATracePredictsALongRun(t *testing.T) {
 	testenv.Long(t)
 	const reads = `SELECT sum(n) FROM (WITH RECURSIVE r(x) AS (VALUES (1) UNION ALL SELECT x * 48271 % 2147483647 FROM r LIMIT 300000)
 		SELECT 1 + CAST(36000 * pow(x / 2147483647.0, 3) AS INT) AS k FROM r) CROSS JOIN t ON id = k`
 	recorded, _, roomy := run(t, tvm.Config{Budget: 1 << 30}, reads)
 	for _, budget := range []int64{6 << 20, 14 << 20, 28 << 20} {
-		misses, err := recorded.Misses(policy.S3FIFO(), int(tvm.HotRoom(budget, roomy.TableBytes)/tvm.BlockSize))
+		misses, err := recorded.Misses(policy.S3FIFO(), int(tvm.HotRoom(budget, roomy.TableBytes)/recorded.EntryBytes()))
 		testenv.Must(t, err)
 		_, real, _ := run(t, tvm.Config{Budget: budget, Codec: tvm.NoCompression}, reads)
 		predicted := 100 * float64(misses) / float64(recorded.Accesses())

@@ -21,6 +21,7 @@ type Database struct {
 	PageSize   int64
 	Pages      int64 // the largest number, if the header does not say
 	FirstTrunk int64 // of the free list, or 0
+	FreePages  int64 // in that list, with its trunks
 }
 
 // Parse reports false if p does not begin with a header.
@@ -29,7 +30,8 @@ func Parse(p []byte) (Database, bool) {
 		return Database{}, false
 	}
 	be := binary.BigEndian
-	d := Database{PageSize: int64(p[16])<<8 | int64(p[17])<<16, Pages: int64(be.Uint32(p[28:])), FirstTrunk: int64(be.Uint32(p[32:]))}
+	d := Database{PageSize: int64(p[16])<<8 | int64(p[17])<<16, Pages: int64(be.Uint32(p[28:])), FirstTrunk: int64(be.Uint32(p[FreeList:]))}
+	d.FreePages = int64(be.Uint32(p[FreeList+4:]))
 	if d.Pages == 0 || be.Uint32(p[Version:]) != be.Uint32(p[92:]) {
 		d.Pages = 1<<32 - 1
 	}
@@ -46,6 +48,9 @@ var NoWAL = []byte{1, 1}
 func AsksForWAL(p []byte, off int64) bool {
 	return off == 0 && len(p) > JournalKind+1 && p[JournalKind] == 2
 }
+
+// FreeList is the offset of the first trunk of the free list, and then of its length, in four bytes each.
+const FreeList = 32
 
 // SchemaNumber is the offset of the four bytes that change with the schema.
 const SchemaNumber = 40

@@ -1,4 +1,4 @@
-// Package origin lets a region stand on bytes that are kept elsewhere, without package tvm's exporting a way to.
+// Package origin is what our VFSes can do to a region, without package tvm's exporting a way to. Chiefly, a region can stand on bytes that are kept elsewhere.
 //
 // Where such a region has never been written, it reads its source. So it holds only what has changed, and
 // a cache of what it has read. Its snapshots and forks keep the source that they were made with.
@@ -17,7 +17,7 @@ type Source interface {
 	Near() bool
 }
 
-// Range is the blocks with indexes in [From, To).
+// Range is the blocks with indexes in [From, To), unless it is said to be of bytes.
 type Range struct{ From, To int64 }
 
 // Region is what can be done to one. Each call does nothing to a region that has been destroyed.
@@ -28,6 +28,11 @@ type Region interface {
 	// region's snapshots has them, and so those that have not been written since become mere cache.
 	// It must agree with the old source on every other block below the range's end. Without a snapshot, no range counts.
 	Rebase(s Source, snapshot io.ReaderAt, stored Range)
+	// Discard frees what it can of ranges of bytes that will not be read before they are written. They keep their contents, or become zeros.
+	Discard(bytes []Range)
+	// Share gives it the bytes of another in constant time, and reports whether it could. It cannot
+	// if it is pinned, or if the other is in another directory or stands on a source.
+	Share(other Region) bool
 }
 
 // Holder is embedded by tvm.Region.

@@ -1,7 +1,7 @@
 // Package spill keeps variable-sized records in a private file with no name.
 //
 // The file is created by the first write and closed when its last record is
-// freed. Space comes in units of 512 bytes, handed out next-fit, so that the
+// freed. Space comes in units of 128 bytes, handed out next-fit, so that the
 // records of one batch usually lie together and take one system call.
 package spill
 
@@ -15,9 +15,11 @@ import (
 
 const (
 	// Unit is the granularity of the file.
-	Unit = 512
-	// Page is that of the system's cache. While the file may grow, records of just this size are aligned to it.
+	Unit = 128
+	// Page is that of the system's cache.
 	Page = 4096
+	// MaxSize is the most that a file holds, whatever its limit.
+	MaxSize = 4 << 40
 
 	pageUnits = Page / Unit
 )
@@ -42,11 +44,14 @@ var OpenDevice = func(dir string) (Device, error) { return createUnnamed(dir) }
 
 // File is a spill file. It is safe for concurrent use.
 type File struct {
-	dir   string
-	limit atomic.Int64 // in units
+	// Charge, if it is set before any use, is told how the RAM that the file takes changes.
+	Charge func(bytes int64)
+
+	dir    string
+	limit  atomic.Int64           // in units
+	device atomic.Pointer[Device] // nil while the file is empty; changed under the mutex
 
 	mu     sync.Mutex
-	device Device
 	inUse  bitmap
 	used   int64 // this and the fields below count units
 	end    int64 // after the last unit in use
@@ -111,7 +116,7 @@ func (f *File) write(data []byte, sizes []int, mayGrow bool) ([]int64, error) {
 		for ; next < len(offsets) && offsets[next] == offsets[first]+int64(n); next++ {
 			n += Padded(sizes[next])
 		}
-		if _, err := device.WriteAt(data[:n], offsets[first]); err != nil {
+		if _, err := (*device).WriteAt(data[:n], offsets[first]); err != nil {
 			for i := first; i < len(offsets); i++ {
 				f.Free(offsets[i], sizes[i])
 			}
@@ -129,67 +134,77 @@ func classify(err error) error {
 	return err
 }
 
-func (f *File) allocate(sizes []int, mayGrow bool) (Device, []int64, error) {
+func (f *File) allocate(sizes []int, mayGrow bool) (*Device, []int64, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	offsets := make([]int64, 0, len(sizes))
 	for _, size := range sizes {
 		n := int64(Padded(size) / Unit)
-		at, ok := f.place(n, mayGrow && f.end+n <= f.limit.Load())
+		at, ok := f.place(n, mayGrow && f.end+n <= min(f.limit.Load(), MaxSize/Unit))
 		if !ok {
-			return f.device, offsets, ErrLimit
+			return f.device.Load(), offsets, ErrLimit
 		}
-		if f.device == nil {
+		if f.device.Load() == nil {
 			device, err := OpenDevice(f.Dir())
 			if err != nil {
 				return nil, nil, classify(err)
 			}
-			f.device = device
+			f.device.Store(&device)
 		}
-		f.inUse.fill(at, at+n, true)
+		f.mark(at, n, true)
 		f.used += n
 		f.cursor = at + n
 		f.end = max(f.end, at+n)
 		f.length = max(f.length, f.end)
 		offsets = append(offsets, at*Unit)
 	}
-	return f.device, offsets, nil
+	return f.device.Load(), offsets, nil
 }
 
-// place chooses where n units go. While the file may grow, holes are sought only
-// when there are enough of them to repay the search and the scattered writes. Pages are small
-// and short-lived, so they wait until half is free, by when most holes take several.
-func (f *File) place(n int64, mayGrow bool) (int64, bool) {
-	align, free := int64(1), f.end-f.used
-	worthwhile := free >= n && (!mayGrow || free > f.end/8)
-	if n == pageUnits && mayGrow && f.end+2*n <= f.limit.Load()/2 {
-		align, worthwhile = n, free > f.end/2
+func (f *File) mark(at, n int64, used bool) {
+	if grown := f.inUse.fill(at, at+n, used); grown != 0 && f.Charge != nil {
+		f.Charge(grown)
 	}
-	needed := n + align - 1 // of any hole, to be sure of it
+}
+
+// place chooses where n units go. While the file may grow, holes are sought only when there
+// are enough of them to repay the search and the scattered writes.
+//
+// While it is far from its limit, speed matters more than space. The system must read a page of its own to write part of it,
+// so a small record then follows the last one, and any other begins a page that is wholly free.
+func (f *File) place(n int64, mayGrow bool) (int64, bool) {
+	limit := min(f.limit.Load(), MaxSize/Unit)
+	byPages := mayGrow && n <= pageUnits && f.end+2*pageUnits <= limit/8
+	if byPages && n < pageUnits && f.cursor <= f.end && f.inUse.next(f.cursor, f.cursor+n, true) == f.cursor+n {
+		return f.cursor, true
+	}
+	needed, end, search := n, f.end, func(from, to int64) (int64, bool) { return f.inUse.hole(from, to, n) }
+	if byPages {
+		needed, end, search = 2*pageUnits-1, roundUp(f.end, pageUnits), f.inUse.freePage // a smaller hole may hold no whole page
+	}
+	free := f.end - f.used
+	worthwhile := free >= n && (!mayGrow || free > f.end/8)
 	if needed >= f.noHole && f.noHole > 0 {
 		worthwhile = worthwhile && f.freedSince > 0 && (!mayGrow || f.freedSince > f.end/32)
 	}
 	if worthwhile {
-		to := min(f.end, f.limit.Load())
-		if at, ok := f.inUse.hole(f.cursor, to, n, align); ok {
+		to := min(f.end, limit)
+		if at, ok := search(f.cursor, to); ok {
 			return at, true
 		}
-		if at, ok := f.inUse.hole(0, min(to, f.cursor+n), n, align); ok {
+		if at, ok := search(0, min(to, f.cursor+needed)); ok {
 			return at, true
 		}
 		f.noHole, f.freedSince = needed, 0
 	}
-	return roundUp(f.end, align), mayGrow
+	return end, mayGrow
 }
 
 func roundUp(n, unit int64) int64 { return (n + unit - 1) &^ (unit - 1) }
 
 // Read fills p from the record at offset, which the caller must keep from being freed.
 func (f *File) Read(p []byte, offset int64) error {
-	f.mu.Lock()
-	device := f.device
-	f.mu.Unlock()
-	_, err := device.ReadAt(p, offset)
+	_, err := (*f.device.Load()).ReadAt(p, offset)
 	return err
 }
 
@@ -198,7 +213,7 @@ func (f *File) Free(offset int64, size int) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	at, n := offset/Unit, int64(Padded(size)/Unit)
-	f.inUse.fill(at, at+n, false)
+	f.mark(at, n, false)
 	f.used -= n
 	f.freedSince += n
 	if at+n == f.end {
@@ -213,11 +228,31 @@ func (f *File) shrink() {
 	const slack = (16 << 20) / Unit
 	switch {
 	case f.used == 0:
-		_ = f.device.Close()
-		f.device, f.inUse = nil, nil
+		_ = (*f.device.Swap(nil)).Close()
+		f.inUse = nil
 		f.length, f.cursor, f.noHole = 0, 0, 0
 	case f.length-f.end > slack:
-		_ = f.device.Truncate(f.end * Unit)
+		_ = (*f.device.Load()).Truncate(f.end * Unit)
 		f.length = f.end
 	}
+}
+
+// Check returns an error unless the file's space is taken by just these records, which map offsets to sizes.
+func (f *File) Check(records map[int64]int) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	var taken bitmap
+	var units int64
+	for offset, size := range records {
+		from, to := offset/Unit, (offset+int64(Padded(size)))/Unit
+		if taken.next(from, to, true) < to || f.inUse.next(from, to, false) < to {
+			return fmt.Errorf("the record at %d overlaps another, or free space", offset)
+		}
+		taken.fill(from, to, true)
+		units += to - from
+	}
+	if end := taken.end(f.length); units != f.used || end != f.end || f.inUse.end(f.length) != end {
+		return fmt.Errorf("the records take %d units up to %d, and the file counts %d up to %d", units, end, f.used, f.end)
+	}
+	return nil
 }

@@ -63,7 +63,7 @@ func (w Workload) Record(t testenv.Failer, c tvm.Config) ([]byte, []tvm.MissPoin
 }
 
 // CurveError returns the mean and the largest distance of the live curve from an exact replay, and its number of points.
-// Once blocks are demoted it differs from run to run, since that happens in the background and decides which are written by parts.
+// Once blocks are demoted it differs from run to run, since that happens in the background.
 func (w Workload) CurveError(t testenv.Failer, budget int64, create func() policy.Policy) (mean, worst float64, points int) {
 	trace, curve, stats := w.Run(t, tvm.Config{Budget: budget, Policy: create, Codec: tvm.NoCompression})
 	mean, worst = Distance(t, trace, curve, stats.TableBytes, create)
@@ -73,7 +73,7 @@ func (w Workload) CurveError(t testenv.Failer, budget int64, create func() polic
 // Distance returns the mean and the largest distance of a curve from an exact replay of the trace.
 func Distance(t testenv.Failer, trace *replay.Trace, curve []tvm.MissPoint, tableBytes int64, create func() policy.Policy) (mean, worst float64) {
 	for _, p := range curve {
-		misses, err := trace.Misses(create(), int(tvm.HotRoom(p.BudgetBytes, tableBytes)/tvm.BlockSize))
+		misses, err := trace.Misses(create(), int(tvm.HotRoom(p.BudgetBytes, tableBytes)/trace.EntryBytes()))
 		testenv.Must(t, err)
 		distance := math.Abs(p.MissRatio - float64(misses)/float64(trace.Accesses()))
 		mean, worst = mean+distance/float64(len(curve)), max(worst, distance)

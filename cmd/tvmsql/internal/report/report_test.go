@@ -22,7 +22,7 @@ import (
 
 const markup = `</title></svg><b id="name">&amp;`
 
-// loop reads 1,000 blocks of 1,500 ten times over, under a budget that they do not fit.
+// loop reads 4,000 pages of 6,000 ten times over, under a budget that they do not fit.
 func loop(t testing.TB) []byte {
 	dir := testenv.Directory(t, tvm.Config{Budget: 8 << 20, Codec: tvm.NoCompression})
 	var out bytes.Buffer
@@ -33,7 +33,7 @@ func loop(t testing.TB) []byte {
 	defer region.Destroy()
 	_, err = region.WriteAt(bytes.Repeat([]byte("a secret"), 1500*tvm.BlockSize/8), 0)
 	for i := int64(0); i < 10_000 && err == nil; i++ {
-		_, err = region.ReadAt(make([]byte, 1), i%1000*tvm.BlockSize)
+		_, err = region.ReadAt(make([]byte, tvm.BlockSize), i%1000*tvm.BlockSize)
 	}
 	testenv.Must(t, err)
 	testenv.Must(t, stop())
@@ -56,7 +56,7 @@ func TestTheAnswer(t *testing.T) {
 		hitRate float64
 		want    string
 	}{
-		{string(data), 0.85, "Under lru, a hit rate of 85% needs a budget of 18.75MiB."},
+		{string(data), 0.85, "Under lru, a hit rate of 85% needs a budget of 19MiB."},
 		{strings.Repeat("1\n2\n3\n4\n5\n", 10), 0.9, "Under lru, a hit rate of 90% needs a cache of 5 entries."},
 		{"1\n2\n1\n", 0.5, "No size reaches a hit rate of 50%: first uses alone are 66.7% of the accesses."},
 	} {
@@ -64,8 +64,8 @@ func TestTheAnswer(t *testing.T) {
 			t.Errorf("got %q, %v; want %q", got, err, c.want)
 		}
 	}
-	if hot := tvm.HotRoom(75<<18, 100_000) / tvm.BlockSize; hot < 1000 || hot > 1020 {
-		t.Errorf("that budget keeps %d blocks hot", hot)
+	if hot := tvm.HotRoom(19<<20, 120_000) / 4096; hot < 4000 || hot > 4080 {
+		t.Errorf("that budget keeps %d pages hot", hot)
 	}
 }
 

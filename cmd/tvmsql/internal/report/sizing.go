@@ -34,7 +34,7 @@ func (s sizing) cost(entries int) int64 {
 func (s sizing) sizes() (sizes []int) {
 	low := max(int(1/s.Rate()), s.Entries()/256)
 	if s.inBlocks {
-		low = max(low, int(tvm.HotRoom(tvm.MinBudget, s.tables)/tvm.BlockSize))
+		low = max(low, int(tvm.HotRoom(tvm.MinBudget, s.tables)/s.EntryBytes()))
 	}
 	high := max(s.Entries(), 2*low)
 	for i := range curvePoints {

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/tvmsql/tvmsql/internal/trace"
-	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/tvm/replay"
 )
 
@@ -50,14 +49,11 @@ type place struct {
 
 // locate returns where a record is a use, if it is one that the timeline follows.
 func (t *timeline) locate(r *trace.Record) (p *place, offset, size float64) {
-	switch isPage := r.Op == trace.PageRead || r.Op == trace.PageWrite; {
-	case isPage && t.pages:
-		size = float64(r.Size)
-	case r.Op <= trace.Create && !t.pages:
-		size = tvm.BlockSize
-	default:
+	isPage := r.Op == trace.PageRead || r.Op == trace.PageWrite
+	if isPage != t.pages || !isPage && r.Op > trace.Create {
 		return nil, 0, 0
 	}
+	size = float64(r.Size)
 	name := t.names[r.Source]
 	if p = t.places[name]; p == nil {
 		p = &place{name: name}

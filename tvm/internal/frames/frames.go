@@ -1,7 +1,7 @@
-package tvm
+// Package frames hands out RAM, outside the Go heap, in pieces of one page.
+package frames
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -10,27 +10,30 @@ import (
 	"github.com/tvmsql/tvmsql/internal/sys/offheap"
 )
 
-// A frame is the RAM for one block, in an arena: 1 + its index across arenas, or 0 for none.
-type frame uint32
+// A Frame is the RAM for one page, in an arena: 1 + its index across arenas, or 0 for none.
+type Frame uint32
+
+// Size is that of a frame.
+const Size = 4 << 10
 
 const (
-	arenaFrames = 2048
-	prefaultRun = 128 // one huge page of whole blocks
+	arenaFrames = 8192
+	prefaultRun = 512 // one huge page
 )
 
-// framePool hands out frames of one size. A frame is in use, spare (free, but still backed
+// Pool hands out frames. A frame is in use, spare (free, but still backed
 // by RAM, because the first touch of a page costs as much as ten copies of it)
 // or idle (its pages belong to the system). An arena of idle frames is unmapped.
-type framePool struct {
-	budget *budget
-	size   int
-	other  *framePool               // under the same budget
+type Pool struct {
+	Used, Limit *atomic.Int64 // of the budget
+	Room        func() int64  // that is left in it
+
 	memory atomic.Pointer[[][]byte] // of each arena; copied on change, so that bytes takes no lock
 
 	mu          sync.Mutex
 	arenas      []arena
 	lowest      int // no arena below it has an idle frame
-	spare       []frame
+	spare       []Frame
 	inUse       int
 	prefaulting bool
 	trimTimer   *time.Timer
@@ -41,20 +44,17 @@ type arena struct {
 	huge bool
 }
 
-func (p *framePool) init(b *budget, size int, other *framePool) {
-	p.budget, p.size, p.other = b, size, other
-}
+func (f Frame) split() (arena, index int) { return int(f-1) / arenaFrames, int(f-1) % arenaFrames }
 
-func (f frame) split() (arena, index int) { return int(f-1) / arenaFrames, int(f-1) % arenaFrames }
-
-func (p *framePool) bytes(f frame) []byte {
+// Bytes returns those of a frame that is in use.
+func (p *Pool) Bytes(f Frame) []byte {
 	a, i := f.split()
-	return (*p.memory.Load())[a][i*p.size:][:p.size:p.size]
+	return (*p.memory.Load())[a][i*Size:][:Size:Size]
 }
 
-// take returns a frame with undefined contents. The caller has charged the
-// budget for it; put, or a failure here, refunds that.
-func (p *framePool) take() (frame, error) {
+// Take returns a frame with undefined contents. The caller has charged the
+// budget for it; Put, or a failure here, refunds that.
+func (p *Pool) Take() (Frame, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.wantsPrefault() && !p.prefaulting {
@@ -67,27 +67,16 @@ func (p *framePool) take() (frame, error) {
 		p.inUse++
 		return f, nil
 	}
-	p.other.giveWay()
 	f, err := p.takeIdle()
 	if err != nil {
-		p.budget.used.Add(-int64(p.size))
-		return 0, fmt.Errorf("%w: %w; lower the memory budget (--memory, TVM_MEMORY)", ErrFull, err)
+		p.Used.Add(-Size)
+		return 0, err
 	}
 	p.inUse++
 	return f, nil
 }
 
-// giveWay comes before the other pool takes RAM from the system, which the budget may have freed in this one.
-func (p *framePool) giveWay() {
-	if p.mu.TryLock() {
-		defer p.mu.Unlock()
-		if len(p.spare) > p.keep()+prefaultRun {
-			p.discardSpare()
-		}
-	}
-}
-
-func (p *framePool) takeIdle() (frame, error) {
+func (p *Pool) takeIdle() (Frame, error) {
 	for ; p.lowest < len(p.arenas); p.lowest++ {
 		if a := p.arenas[p.lowest]; a.idle == nil || len(a.idle) > 0 {
 			break
@@ -98,12 +87,15 @@ func (p *framePool) takeIdle() (frame, error) {
 	}
 	a := &p.arenas[p.lowest]
 	if a.idle == nil {
-		mem, err := offheap.Map(arenaFrames * p.size)
+		mem, err := offheap.Map(arenaFrames * Size)
 		if err != nil {
 			return 0, err
 		}
-		a.huge = p.lowest > 0 // a small directory should not pay for a whole huge page
-		offheap.HugePages(mem, a.huge)
+		a.huge = true
+		offheap.HugePages(mem, true)
+		if p.lowest == 0 { // a small directory should not pay for a whole huge page
+			offheap.HugePages(mem[:prefaultRun*Size], false)
+		}
 		p.setMemory(p.lowest, mem)
 		a.idle = make([]uint16, arenaFrames)
 		for i := range a.idle {
@@ -112,10 +104,10 @@ func (p *framePool) takeIdle() (frame, error) {
 	}
 	i := a.idle[len(a.idle)-1]
 	a.idle = a.idle[:len(a.idle)-1]
-	return frame(p.lowest*arenaFrames + int(i) + 1), nil
+	return Frame(p.lowest*arenaFrames + int(i) + 1), nil
 }
 
-func (p *framePool) setMemory(arena int, mem []byte) {
+func (p *Pool) setMemory(arena int, mem []byte) {
 	all := make([][]byte, len(p.arenas))
 	if old := p.memory.Load(); old != nil {
 		copy(all, *old)
@@ -124,42 +116,50 @@ func (p *framePool) setMemory(arena int, mem []byte) {
 	p.memory.Store(&all)
 }
 
-func (p *framePool) put(f frame) {
+// InUse counts the frames that have been taken.
+func (p *Pool) InUse() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.inUse
+}
+
+// Put takes a frame back.
+func (p *Pool) Put(f Frame) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.spare = append(p.spare, f)
 	p.inUse--
-	p.budget.used.Add(-int64(p.size))
+	p.Used.Add(-Size)
 	if p.trimTimer == nil && len(p.spare) > p.keep() {
-		p.trimTimer = time.AfterFunc(time.Second, p.trim)
+		p.trimTimer = time.AfterFunc(time.Second, p.Trim)
 	}
 }
 
 // keep is the number of spare frames worth holding on to.
-func (p *framePool) keep() int {
-	return min(int(p.budget.limit.Load()/32/int64(p.size)), 1024, p.inUse)
+func (p *Pool) keep() int {
+	return min(int(p.Limit.Load()/32/Size), 4096, p.inUse)
 }
 
-func (p *framePool) wantsPrefault() bool {
-	return len(p.spare) < 2*prefaultRun && p.keep() >= 3*prefaultRun && p.budget.room() > 4*prefaultRun*BlockSize
+func (p *Pool) wantsPrefault() bool {
+	return len(p.spare) < 2*prefaultRun && p.keep() >= 3*prefaultRun && p.Room() > 4*prefaultRun*Size
 }
 
 // prefault takes the page faults of a growing directory on another core.
-func (p *framePool) prefault() {
+func (p *Pool) prefault() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	run := make([]frame, 0, prefaultRun)
+	run := make([]Frame, 0, prefaultRun)
 	for p.wantsPrefault() {
 		for run = run[:0]; len(run) < prefaultRun; {
 			f, err := p.takeIdle()
 			if err != nil {
-				break // take reports it, if it comes to that
+				break // Take reports it, if it comes to that
 			}
 			run = append(run, f)
 		}
 		p.mu.Unlock()
 		for _, f := range run {
-			offheap.Prefault(p.bytes(f))
+			offheap.Prefault(p.Bytes(f))
 		}
 		p.mu.Lock()
 		slices.Reverse(run)
@@ -172,8 +172,8 @@ func (p *framePool) prefault() {
 	p.discardSpare()
 }
 
-// trim gives the spare frames that are not worth keeping back to the system.
-func (p *framePool) trim() {
+// Trim gives the spare frames that are not worth keeping back to the system.
+func (p *Pool) Trim() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.trimTimer != nil {
@@ -183,7 +183,7 @@ func (p *framePool) trim() {
 	p.discardSpare()
 }
 
-func (p *framePool) discardSpare() {
+func (p *Pool) discardSpare() {
 	keep := p.keep()
 	if len(p.spare) <= keep {
 		return
@@ -191,7 +191,7 @@ func (p *framePool) discardSpare() {
 	slices.Sort(p.spare)
 	for rest := p.spare[keep:]; len(rest) > 0; {
 		n := 1
-		for n < len(rest) && rest[n] == rest[0]+frame(n) && (rest[n]-1)%arenaFrames != 0 {
+		for n < len(rest) && rest[n] == rest[0]+Frame(n) && (rest[n]-1)%arenaFrames != 0 {
 			n++
 		}
 		p.discard(rest[0], n)
@@ -201,7 +201,7 @@ func (p *framePool) discardSpare() {
 }
 
 // discard makes n adjacent frames of one arena idle.
-func (p *framePool) discard(first frame, n int) {
+func (p *Pool) discard(first Frame, n int) {
 	index, at := first.split()
 	a, mem := &p.arenas[index], (*p.memory.Load())[index]
 	p.lowest = min(p.lowest, index)
@@ -218,5 +218,5 @@ func (p *framePool) discard(first frame, n int) {
 		a.huge = false
 		offheap.HugePages(mem, false)
 	}
-	offheap.Discard(mem[at*p.size : (at+n)*p.size])
+	offheap.Discard(mem[at*Size : (at+n)*Size])
 }
