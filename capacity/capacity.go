@@ -167,7 +167,7 @@ func overBudget(r *proof.Run, size, budget int64) {
 	checkDatabase(r, db, size)
 	stats := db.Counters()
 	r.Note("hot %s, warm %s, cold %s", format(stats.HotBytes), format(stats.WarmBytes), format(stats.ColdBytes))
-	r.Check(stats.TableBytes <= size/200, "block tables take %s (at most 0.5%% of the data)", format(stats.TableBytes))
+	r.Check(stats.TableBytes <= size/200, "tables take %s (at most 0.5%% of the data)", format(stats.TableBytes))
 	if self, ok := sysmem.Self(); ok {
 		limit := budget + budget/10 + 96*mib
 		r.Check(self.PeakRSS <= limit, "RSS peaked at %s (at most %s)", format(self.PeakRSS), format(limit))

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/tvmsql/tvmsql/internal/sys/spill"
+	"github.com/tvmsql/tvmsql/tvm/internal/form"
 )
 
 // A shipment is a batch of pages that are being moved down. It is a sharer of each.
@@ -57,20 +58,21 @@ func (d *Directory) demote(ctx context.Context, ids []pageID, toWarm bool) (bool
 }
 
 // methodFor chooses how a page that is not clean is stored.
-func (d *Directory) methodFor(flags entryFlags) method {
+func (d *Directory) methodFor(flags entryFlags) form.Method {
+	short, spilling := d.shortOfRoom(), d.count.bytes[cold].Load() > 0
 	switch {
 	case d.codec == NoCompression || flags&incompressible != 0:
-		return plain
-	case d.shortOfRoom() && d.codec == MinLZ:
-		return densest
-	case d.shortOfRoom() || d.count.bytes[cold].Load() == 0:
-		return method(d.codec)
-	case flags&scattered != 0: // it will probably be written again, and the data is on disk anyway
-		return plain
-	case d.codec == MinLZ:
-		return quickest
+		return form.Plain
+	case flags&scattered != 0 && spilling && !short: // it will probably be written again, and the data is on disk anyway
+		return form.Plain
+	case d.codec == Zstd:
+		return form.Zstd
+	case short:
+		return form.Densest
+	case spilling:
+		return form.LZ4
 	}
-	return method(d.codec)
+	return form.MinLZ
 }
 
 // shortOfRoom reports whether the stored copies have an eighth of all the room that they can get. Space is then worth more than speed.
@@ -96,18 +98,18 @@ func (s *shipment) takeFrame(p page, toWarm bool) {
 	bytes, flags := s.next(), p.entry.flags
 	copy(bytes, s.frames.Bytes(p.entry.frame))
 	p.unlock()
-	form := s.methodFor(flags).encode(s.scratch[:], bytes)
-	if form == nil {
+	packed := s.methodFor(flags).Encode(s.scratch[:], bytes)
+	if packed == nil {
 		s.add(p.id, 0, pageSize)
-	} else if !toWarm || !s.keepWarm(shipped{p.id, 0}, form) {
-		s.add(p.id, 0, copy(bytes, form))
+	} else if !toWarm || !s.keepWarm(shipped{p.id, 0}, packed) {
+		s.add(p.id, 0, copy(bytes, packed))
 	}
 }
 
-func (s *shipment) keepWarm(p shipped, form []byte) bool {
-	address, ok := s.warm.Add(uint32(p.id), form)
+func (s *shipment) keepWarm(p shipped, packed []byte) bool {
+	address, ok := s.warm.Add(uint32(p.id), packed)
 	if ok {
-		s.countCopy(warm, len(form), 1)
+		s.countCopy(warm, len(packed), 1)
 		s.arrive(p, placeIn(warm, address), 0)
 	}
 	return ok
@@ -121,15 +123,15 @@ func (d *Directory) drainWarm(ctx context.Context, copies []shipped, repack bool
 		if !alive {
 			continue
 		}
-		var form []byte
+		var packed []byte
 		if p.stored() == c.from {
-			form = d.warm.Read(c.from.address(), s.next())
+			packed = d.warm.Read(c.from.address(), s.next())
 		}
 		p.unlock()
-		if form == nil {
+		if packed == nil {
 			d.release(c.id)
-		} else if !repack || !s.keepWarm(c, form) {
-			s.add(c.id, c.from, len(form))
+		} else if !repack || !s.keepWarm(c, packed) {
+			s.add(c.id, c.from, len(packed))
 		}
 	}
 	return s.send(ctx)
@@ -189,7 +191,7 @@ func (s *shipment) stay(from shipped, size int) {
 	p := s.lock(from.id)
 	defer p.unlock()
 	if from.from == 0 && p.isHot() {
-		if size == pageSize && s.methodFor(p.entry.flags) != plain || s.codec == NoCompression {
+		if size == pageSize && s.methodFor(p.entry.flags) != form.Plain || s.codec == NoCompression {
 			p.entry.flags |= incompressible
 		}
 		s.residents.forget(p.entryID())

@@ -111,8 +111,8 @@ func (d *Directory) expireGhosts(perPage int) bool {
 }
 
 // Reads at random over far more data than fits gain nothing from making pages hot, and spend a sixth of their time on it. So while fewer than
-// one in so many of those pages gets a hit, only one in so many is made hot. That is enough to notice when it changes.
-const trialOdds, trialMemory = 16, 256
+// one in trialOdds of those pages gets a hit, only one in trialSample is made hot. That is enough to notice when it changes.
+const trialOdds, trialSample, trialMemory = 10, 16, 256
 
 // noteTrial keeps a score that only gives advice, so its callers may race.
 func (d *Directory) noteTrial(hit bool) {
@@ -124,5 +124,5 @@ func (d *Directory) noteTrial(hit bool) {
 }
 
 func (d *Directory) worthAdmitting() bool {
-	return d.futile.Load() < trialMemory || d.budget.room() > 2*d.budget.margin() || d.passedOver.Add(1)%trialOdds == 0
+	return d.futile.Load() < trialMemory || d.budget.room() > 2*d.budget.margin() || d.passedOver.Add(1)%trialSample == 0
 }

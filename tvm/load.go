@@ -3,8 +3,11 @@ package tvm
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"sync"
 	"time"
+
+	"github.com/tvmsql/tvmsql/tvm/internal/form"
 )
 
 var pageBuffers = sync.Pool{New: func() any { return new([pageSize]byte) }}
@@ -26,9 +29,9 @@ func (d *Directory) load(ctx context.Context, ids []pageID, to func(i int) []byt
 			clear(dst)
 		case at.tier() == warm:
 			buf := pageBuffers.Get().(*[pageSize]byte)
-			form := d.warm.Read(at.address(), buf[:]) // under the lock, since a warm copy can move
+			packed := d.warm.Read(at.address(), buf[:]) // under the lock, since a warm copy can move
 			p.unlock()
-			err = decode(dst, form)
+			err = decode(dst, packed)
 			pageBuffers.Put(buf)
 			missed++
 		default:
@@ -40,6 +43,13 @@ func (d *Directory) load(ctx context.Context, ids []pageID, to func(i int) []byt
 		}
 	}
 	return missed + len(far), d.readFar(ctx, far)
+}
+
+func decode(page, stored []byte) error {
+	if err := form.Decode(page, stored); err != nil {
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	return nil
 }
 
 // loadForCaller is load for one who waits, and counts that.

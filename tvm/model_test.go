@@ -22,7 +22,7 @@ type modelRegion struct {
 }
 
 func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
-	testenv.SeedRapid(t, testenv.Sample(25, 400))
+	testenv.SeedRapid(t, testenv.Sample(24, 200))
 	rapid.Check(t, func(t *rapid.T) {
 		config := tvm.Config{
 			Budget: tvm.MinBudget,

@@ -54,7 +54,7 @@ func (r *Region) Unpin() error {
 func pinLimit(budget int64) int64 { return budget * 3 / 4 }
 
 func errPinLimit(pinned, budget int64) error {
-	return fmt.Errorf("%w: %s of pinned blocks is more than three quarters of a memory budget of %s (--memory)",
+	return fmt.Errorf("%w: %s of pinned pages is more than three quarters of a memory budget of %s (--memory)",
 		ErrFull, bytesize.Format(pinned), bytesize.Format(budget))
 }
 

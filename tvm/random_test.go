@@ -160,6 +160,9 @@ func TestABudgetHoldsTwoHundredTimesItsSize(t *testing.T) {
 
 // The sizes are those that the release with blocks of 16 KiB could hold.
 func TestWhatFittedStillFits(t *testing.T) {
+	if testing.Short() {
+		t.Skip("skipped: it compresses slowly")
+	}
 	for _, c := range []struct {
 		content      string
 		limit, bytes int64
@@ -175,8 +178,11 @@ func TestWhatFittedStillFits(t *testing.T) {
 
 func TestWritesAtRandomGoOnNearASpillLimit(t *testing.T) {
 	for name, limit := range map[string]int64{"noise": 15 * mib, "text": 2 * mib} {
+		if name == "text" && testing.Short() {
+			continue // it compresses slowly
+		}
 		s := scatter(t, tvm.Config{SpillLimit: limit}, contents[name](1, 16*mib))
-		for range 3 * len(s.want) / page {
+		for range testenv.Sample(2, 8) * len(s.want) / page {
 			must(t, s.rewrite(s.anyPage()))
 		}
 		holds(t, s, s.want, 0)

@@ -108,7 +108,7 @@ func (d *Directory) reclaim(ctx context.Context, want int64) error {
 	if err != nil {
 		return err
 	}
-	return fmt.Errorf("%w: pinned blocks (%s) and block tables (%s) fill the memory budget of %s (--memory, TVM_MEMORY)",
+	return fmt.Errorf("%w: pinned pages (%s) and tables (%s) fill the memory budget of %s (--memory, TVM_MEMORY)",
 		ErrFull, bytesize.Format(d.count.pinned.Load()*pageSize),
 		bytesize.Format(d.budget.tables.Load()), bytesize.Format(d.budget.limit.Load()))
 }

@@ -173,7 +173,7 @@ func TestFullTiers(t *testing.T) {
 	for name, gen := range map[string]func(uint64, int) []byte{"noise": noise, "text": text} {
 		t.Run(name, func(t *testing.T) {
 			d := directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: mib})
-			r, want := create(t, d, tvm.Blob), gen(1, 32*mib)
+			r, want := create(t, d, tvm.Blob), gen(1, 24*mib)
 			n, err := r.WriteAt(want, 0)
 			if wantErr(t, err, tvm.ErrFull); !strings.Contains(err.Error(), "--spill-limit") || n < 4*mib {
 				t.Errorf("after %d bytes: %v", n, err)

@@ -70,13 +70,14 @@ func (r *Region) noteWrite(index int64) entryFlags {
 }
 
 // overwrite changes a page in its frame, if it has one and is not shared.
+//
+// The policy hears of no hit. A write mostly follows a read of the same page, once SQLite's cache gives that up, and it needs nothing of the old bytes.
 func (d *Directory) overwrite(id pageID, data []byte, at int, flags entryFlags) bool {
 	p := d.lock(id)
 	defer p.unlock()
 	if !p.isHot() || p.sharers() > 1 {
 		return false
 	}
-	d.touch(p)
 	d.setStored(p, 0, 0)
 	p.entry.flags = flags
 	copy(d.frames.Bytes(p.entry.frame)[at:], data)
@@ -92,6 +93,9 @@ func (d *Directory) reframe(id pageID, f frame, flags entryFlags) bool {
 	}
 	if p.isHot() {
 		d.freeFrame(p)
+	} else {
+		d.dropEntry(p) // so that the policy does not take this for a ghost's return
+		p.entry = nil
 	}
 	d.setStored(p, 0, 0)
 	d.setFrame(p, f, flags)

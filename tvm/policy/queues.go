@@ -12,7 +12,7 @@ type queue struct {
 }
 
 // reach returns s, extended with zeros to include index id. It leaves less room
-// than append would, because these slices count as block tables.
+// than append would, because these slices count against the budget.
 func reach[S ~[]E, E any](s S, id uint32) S {
 	if int(id) < len(s) {
 		return s
