@@ -37,5 +37,5 @@
 //	page_take(region i32, offset i64, dst, len i32) i32    4 if there is no copy
 //	page_drop(region i32, offset, len i64) i32             a negative len means all that follow
 //
-// Reads fault blocks back from the lower tiers, so only page_take reports 4.
+// Reads fault pages back from the lower tiers, so only page_take reports 4.
 package host

@@ -47,14 +47,14 @@ func addStorageFlags(c *cobra.Command) *storage {
 		func(v string) error { s.tiers.SpillDir = v; return nil })
 	tier("spill-limit", "let the spill file hold at most `SIZE`",
 		func(v string) (err error) { s.tiers.SpillLimit, err = sqldriver.ParseSpillLimit(v); return err })
-	tier("policy", "choose the blocks to demote by `POLICY`: "+strings.Join(policy.Names(), ", ")+" (default "+report.DefaultPolicy+")",
+	tier("policy", "choose the pages to demote by `POLICY`: "+strings.Join(policy.Names(), ", ")+" (default "+report.DefaultPolicy+")",
 		func(v string) (err error) { s.tiers.Policy, err = policy.Named(v); return err })
-	tier("codec", "compress demoted blocks with `CODEC`: minlz, zstd or none (default minlz)",
+	tier("codec", "compress demoted pages with `CODEC`: minlz, zstd or none (default minlz)",
 		func(v string) (err error) { s.tiers.Codec, err = tvm.ParseCodec(v); return err })
 	choices(c, "policy", policy.Names()...)
 	choices(c, "codec", "minlz", "zstd", "none")
 	flags.StringVar(&s.trace, "trace", "", "record page and block accesses in `FILE`, for replay and report")
-	flags.StringVar(&s.external, "external", "", "send blocks that pass --spill-limit to the store at `URL`")
+	flags.StringVar(&s.external, "external", "", "send pages that pass --spill-limit to the store at `URL`")
 
 	parameter := func(name, usage string, words ...string) {
 		flags.Func(name, usage, func(value string) error {

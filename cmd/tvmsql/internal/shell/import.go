@@ -124,7 +124,7 @@ func (s *Shell) importAuto(ctx context.Context, args []string) error {
 	return err
 }
 
-// tuneForBulk replaces two defaults in a region database. Pages of one block fill
+// tuneForBulk replaces two defaults in a region database. Pages of 16 KiB fill
 // and scan faster, and with a larger cache a big sort needs fewer merges.
 func (s *Shell) tuneForBulk(ctx context.Context) error {
 	if _, err := s.connector.Region(); err != nil || s.connector.Safe() {
