@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"time"
 
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
@@ -145,10 +146,14 @@ func (s *stage) end() {
 
 // discard ends a transaction that has not committed.
 func (t *transaction) discard(ctx context.Context) {
+	// A pack that is cut off may land even so, and then only a prune would delete it. So they get a moment to finish.
+	patient, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
 	for _, s := range t.stages {
-		s.cancel() // all first, so that their ends are awaited together
+		defer context.AfterFunc(patient, s.cancel)()
 	}
 	for _, s := range t.stages {
+		<-s.done
 		s.end()
 		if s.err == nil {
 			t.staged = t.staged.And(s.stored)
