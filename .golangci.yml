@@ -93,6 +93,16 @@ linters:
             - github.com/tvmsql/tvmsql/internal/guest
             - github.com/tvmsql/tvmsql/native
             - github.com/tvmsql/tvmsql/wazero
+        scans:
+          files: ["${base-path}/internal/scan/**", "!$test"]
+          list-mode: lax
+          deny: *ours
+          allow:
+            - github.com/tvmsql/tvmsql/internal/sys
+            - github.com/tvmsql/tvmsql/internal/sqlite
+            - github.com/tvmsql/tvmsql/internal/vfs
+            - github.com/tvmsql/tvmsql/internal/engine
+            - github.com/tvmsql/tvmsql/internal/scan
         sqldriver:
           files: ["${base-path}/internal/sqldriver/**", "!$test"]
           list-mode: lax
@@ -116,6 +126,7 @@ linters:
             - github.com/tvmsql/tvmsql/internal/guest
             - github.com/tvmsql/tvmsql/native
             - github.com/tvmsql/tvmsql/wazero
+            - github.com/tvmsql/tvmsql/internal/scan
             - github.com/tvmsql/tvmsql/internal/sqldriver
         root:
           files: ["${base-path}/*.go", "!$test"]
@@ -140,6 +151,7 @@ linters:
             - github.com/tvmsql/tvmsql/internal/guest
             - github.com/tvmsql/tvmsql/native
             - github.com/tvmsql/tvmsql/wazero
+            - github.com/tvmsql/tvmsql/internal/scan
             - github.com/tvmsql/tvmsql/internal/sqldriver
             - github.com/tvmsql/tvmsql$
         built-on-it:
@@ -165,6 +177,7 @@ linters:
             - github.com/tvmsql/tvmsql/internal/guest
             - github.com/tvmsql/tvmsql/native
             - github.com/tvmsql/tvmsql/wazero
+            - github.com/tvmsql/tvmsql/internal/scan
             - github.com/tvmsql/tvmsql/internal/sqldriver
             - github.com/tvmsql/tvmsql$
             - github.com/tvmsql/tvmsql/importer

@@ -3,6 +3,7 @@ package tvmsql
 import (
 	"database/sql"
 
+	"github.com/tvmsql/tvmsql/internal/scan"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/vfskv"
@@ -39,6 +40,12 @@ type Stats struct {
 	ArchiveRequests     int64 `json:"archive_requests"`
 	ArchiveBytesRead    int64 `json:"archive_bytes_read"`
 	ArchiveBytesWritten int64 `json:"archive_bytes_written"`
+
+	// These count long queries by the way that they went: see docs/scans.md. The first two ran in the host, and the others in SQLite alone.
+	ScansDirect    int64 `json:"scans_direct"`
+	ScansGeneral   int64 `json:"scans_general"`
+	ScansDeclined  int64 `json:"scans_declined"`
+	ScansAbandoned int64 `json:"scans_abandoned"`
 }
 
 // ReadStats returns the counters of a database that this driver opened. It may be
@@ -57,7 +64,8 @@ func statsOf(c *sqldriver.Connector) Stats {
 		Engine: c.Engine().Name(), Stats: c.Directory().Stats(),
 		LinearMemoryBytes: u.LinearMemoryBytes, PcacheEvictions: u.PcacheEvictions, PcacheColdHits: u.PcacheCopyHits,
 		Mallocs: u.Mallocs, Reallocs: u.Reallocs, Frees: u.Frees, HeapLiveBytes: u.HeapLiveBytes, HeapPeakBytes: u.HeapPeakBytes,
-		FileReads: c.FileReads(),
+		FileReads:   c.FileReads(),
+		ScansDirect: c.Scans(scan.Direct), ScansGeneral: c.Scans(scan.General), ScansDeclined: c.Scans(scan.Declined), ScansAbandoned: c.Scans(scan.Abandoned),
 	}
 	if s.KVCalls = s.ExternalCalls; c.Store() != nil {
 		kv := c.Store().Stats()

@@ -68,11 +68,13 @@ func groupState(address uint64) []byte {
 func (m *machine) onConn(request C.int, a, b, c, d, e uint64) C.int {
 	switch conn := m.conn; request {
 	case C.HOST_PROGRESS:
-		return truth(conn.Progress())
+		return truth(conn.Progress(int(a)))
 	case C.HOST_BUSY:
 		return truth(conn.Busy(int(a), time.Duration(b)*time.Millisecond))
 	case C.HOST_SLEEP:
 		conn.Sleep(time.Duration(a) * time.Microsecond)
+	case C.HOST_TIME:
+		*at[int64](a) = conn.Now()
 	case C.HOST_FUNCTION:
 		conn.Function(a, uint32(b), int(c), d)
 	case C.HOST_STEP:

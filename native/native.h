@@ -21,7 +21,6 @@ int sqlite3_create_function(sqlite3 *db, const char *name, int arity, int flags,
                             function *scalar, function *step, void (*final)(sqlite3_context *));
 int sqlite3_create_module(sqlite3 *db, const char *name, const sqlite3_module *module, void *data);
 void *sqlite3_user_data(sqlite3_context *context);
-int sqlite3_value_numeric_type(sqlite3_value *value);
 
 // The port of the connection that this thread is in, or NULL if that is not one of ours.
 extern _Thread_local struct port *tvm_port;

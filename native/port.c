@@ -43,7 +43,7 @@ _Thread_local struct port *tvm_port;
 
 struct port *tvm_new_port(void) { return zeroed(sizeof(struct port)); }
 
-static int progress(void *port) { return ASK((struct port *)port, HOST_PROGRESS); }
+static int progress(void *port) { return ASK((struct port *)port, HOST_PROGRESS, PROGRESS_STEPS); }
 
 static int busy(void *data, int tries) {
   struct port *port = data;

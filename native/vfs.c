@@ -172,7 +172,11 @@ static int vfs_sleep(sqlite3_vfs *vfs, int microseconds) {
   return microseconds;
 }
 
-// tvm_register_vfs borrows the clock and the source of randomness from SQLite's default VFS.
+static int vfs_time(sqlite3_vfs *vfs, i64 *now) {
+  return tvm_port ? ASK(tvm_port, HOST_TIME, ADDRESS(now)) : SQLITE_ERROR;
+}
+
+// tvm_register_vfs borrows the source of randomness from SQLite's default VFS.
 int tvm_register_vfs(void) {
   const sqlite3_vfs *system = sqlite3_vfs_find(NULL);
   if (!system || system->iVersion < 2) return SQLITE_ERROR;
@@ -188,7 +192,7 @@ int tvm_register_vfs(void) {
       .xRandomness = system->xRandomness,
       .xSleep = vfs_sleep,
       .xCurrentTime = system->xCurrentTime,
-      .xCurrentTimeInt64 = system->xCurrentTimeInt64,
+      .xCurrentTimeInt64 = vfs_time,
   };
   named.zName = "tvm-mem";
   int code = sqlite3_vfs_register(&routed, false);

@@ -39,6 +39,14 @@ var errUnlocked = errors.New("a region database cannot be written without its lo
 
 func (f *databaseFile) InRegion() *tvm.Region { return f.db.region }
 
+// Committed returns what the file holds while it is locked, or nil if it has changes beyond that.
+func (f *databaseFile) Committed() *tvm.Snapshot {
+	if f.view == nil || f.changed {
+		return nil
+	}
+	return f.view.Snapshot
+}
+
 func (f *databaseFile) Close() error {
 	err := f.Unlock(vfs.LOCK_NONE)
 	f.db.Release()

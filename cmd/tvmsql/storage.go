@@ -65,6 +65,7 @@ func addStorageFlags(c *cobra.Command) *storage {
 		choices(c, name, words...)
 	}
 	parameter("engine", "run SQLite on `ENGINE`: wasm, native, wazero or auto (default $TVM_ENGINE, or wasm)", "wasm", "native", "wazero", "auto")
+	parameter("parallel", "give a large scan at most `N` workers; off leaves it to SQLite (default auto: one for each core)", "auto", "off")
 	parameter("cold-cache", "keep evicted pages in a region: `WHEN` is on, off, or auto, which keeps what cache_size asks of a disk file", "on", "off", "auto")
 	parameter("guest-memory", "cap the guest's linear memory at `SIZE` (default 4GiB)")
 	parameter("pcache", "use the page cache `NAME`: tvm, or stock as a baseline", "tvm", "stock")

@@ -39,6 +39,7 @@ func (c *Conn) OpenBlob(ctx context.Context, schema, table, column string, row i
 		return nil, err
 	}
 	defer c.unstage(names, address)
+	c.writes.begun += int64(truth(writable))
 	if _, err := c.run(opBlobOpen, address, uint64(row), truth(writable)); err != nil {
 		return nil, err
 	}

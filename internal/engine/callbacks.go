@@ -21,7 +21,7 @@ func (c *Conn) reason() error {
 
 func (c *Conn) cancellation() error {
 	if c.limit > 0 && time.Now().After(c.deadline) {
-		return fmt.Errorf("the call passed its time limit of %v: %w", c.limit, context.DeadlineExceeded)
+		return c.overrun()
 	}
 	if err := c.closed.Load(); err != nil {
 		return err
@@ -35,12 +35,19 @@ func (c *Conn) cancellation() error {
 	return c.ctx.Err()
 }
 
-// Progress is SQLite's progress handler, and reports whether to interrupt.
+func (c *Conn) overrun() error {
+	return fmt.Errorf("the call passed its time limit of %v: %w", c.limit, context.DeadlineExceeded)
+}
+
+// Progress is SQLite's progress handler, which is called after every so many steps, and reports whether to interrupt.
 //
 // SQLite also asks after a statement has ended, and would then report as
 // interrupted one that has committed.
-func (c *Conn) Progress() (interrupt bool) {
+func (c *Conn) Progress(steps int) (interrupt bool) {
 	why := c.reason()
+	if why == nil && c.trial.Judge != nil && c.running != nil {
+		why = c.judge(steps)
+	}
 	if why == nil || c.running != nil && c.invoke(opRunning, c.running.handle, 0, 0) == 0 {
 		return false
 	}

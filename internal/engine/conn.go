@@ -60,6 +60,11 @@ type Conn struct {
 
 	inTransaction                bool
 	changes, totalChanges, rowID int64
+	writes                       writes // see trial.go
+
+	takenOver bool      // see takeover.go
+	now       time.Time // while the clock stands still
+	consulted bool      // the program's code has run in a statement
 
 	safety
 	call
@@ -76,9 +81,11 @@ type call struct {
 	stopped   error // why a callback stopped SQLite
 	failure   error // of a Go function
 	busySince time.Time
-	draining  bool // the turn is another connection's; see drain.go
-	own       bool // the statement is the engine's own, and no authorizer sees it
-	impatient bool // the statement is the engine's own, and waits for no lock
+	trial     Trial
+	accesses  uint64 // a hash of what the authorizer has been asked
+	draining  bool   // the turn is another connection's; see drain.go
+	own       bool   // the statement is the engine's own, and no authorizer sees it
+	impatient bool   // the statement is the engine's own, and waits for no lock
 }
 
 // Open opens a connection.
@@ -154,6 +161,7 @@ func (c *Conn) Close() {
 	}
 	for s := range c.statements {
 		s.drained.drop()
+		s.endStandIn()
 	}
 	for _, s := range c.scans { // which a dead machine has not ended
 		s.stop()
@@ -268,6 +276,7 @@ func (c *Conn) enterMachine(ctx context.Context) (err error) {
 func (c *Conn) leaveMachine() {
 	c.watchdog.disarm()
 	c.ctx, c.frame, c.running, c.stopped, c.failure, c.watchdog = nil, nil, nil, nil, nil, nil
+	c.trial, c.accesses = Trial{}, 0
 	c.machine.Leave()
 }
 
@@ -295,11 +304,14 @@ func (c *Conn) outcome(code sqlerr.Code) (more bool, err error) {
 	if c.broken != nil {
 		return false, c.broken
 	}
-	f := c.frame
+	f, was := c.frame, c.inTransaction
 	if c.inTransaction = f.autocommit == 0; code == sqlerr.Row {
 		return true, nil
 	}
 	c.changes, c.totalChanges, c.rowID = f.changes, f.totalChanges, f.rowID
+	if c.inTransaction && !was {
+		c.noteBegin()
+	}
 	if code == sqlerr.OK || code == sqlerr.Done {
 		return false, nil
 	}

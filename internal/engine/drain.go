@@ -47,13 +47,13 @@ func (d *drained) take(s *Stmt, b *batch) bool {
 	return d.last != nil
 }
 
-// Drain may be called from any goroutine. It does nothing to a connection that is in a call, or whose lock it cannot end.
+// Drain may be called from any goroutine. It does nothing to a connection that is in a call or has been taken over, or whose lock it cannot end.
 func (c *Conn) Drain(ctx context.Context) {
 	if !c.turns.TryLock() {
 		return
 	}
 	defer c.turns.Unlock()
-	if c.statements == nil || c.inTransaction || !c.Files.BlocksWriters() || c.enterMachine(context.Background()) != nil {
+	if c.statements == nil || c.inTransaction || !c.now.IsZero() || !c.Files.BlocksWriters() || c.enterMachine(context.Background()) != nil {
 		return
 	}
 	defer c.leaveMachine()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/maphash"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 )
@@ -99,6 +100,9 @@ func (c *Conn) tellChanges() {
 // Committing is SQLite's commit hook.
 func (c *Conn) Committing() (refuse bool) {
 	h := c.hooks
+	if c.takenOver {
+		return false
+	}
 	c.tellChanges()
 	c.watchdog.disarm()
 	err := cmp.Or(c.watchdog.err(), h.spoiled)
@@ -115,7 +119,7 @@ func (c *Conn) Committing() (refuse bool) {
 func (c *Conn) RolledBack() {
 	h := c.hooks
 	c.tellChanges()
-	if h.spoiled = nil; h.Rollback == nil {
+	if h.spoiled = nil; h.Rollback == nil || c.takenOver {
 		return
 	}
 	if err := c.guard(h.Rollback); err != nil {
@@ -134,6 +138,14 @@ func (c *Conn) settleHooks(err error) error {
 	return errors.Join(err, sqlerr.New(sqlerr.Abort, failed))
 }
 
+// seenAccess is one link in the hash of a statement's accesses.
+type seenAccess struct {
+	before uint64
+	Access
+}
+
+var accessSeed = maphash.MakeSeed()
+
 // Authorize is SQLite's authorizer.
 func (c *Conn) Authorize(action int, first, second, schema, within []byte) int {
 	const allow, deny, ignore = 0, 1, 2
@@ -142,6 +154,15 @@ func (c *Conn) Authorize(action int, first, second, schema, within []byte) int {
 		return allow
 	}
 	access := Access{action, string(first), string(second), string(schema), string(within)}
+	if h.Authorize != nil {
+		c.accesses = maphash.Comparable(accessSeed, seenAccess{c.accesses, access}) | 1
+	}
+	if c.takenOver {
+		return allow
+	}
+	if h.Authorize != nil && c.isLent(access.First) {
+		return deny
+	}
 	var err error
 	if h.Safe {
 		err = c.checkSafe(access, second != nil)
@@ -153,6 +174,7 @@ func (c *Conn) Authorize(action int, first, second, schema, within []byte) int {
 	case err == nil:
 		return allow
 	case errors.Is(err, ErrIgnore):
+		c.accesses += 2 // so that it is like no statement that was wholly allowed
 		return ignore
 	}
 	c.failure = err

@@ -26,11 +26,13 @@ type Routine struct {
 	Rows                func(*files.Router) [][]driver.Value
 	Scan                func(ctx context.Context, args []driver.Value) iter.Seq2[[]driver.Value, error]
 	Columns, Parameters []string
+
+	lent *lentTable // or it is one of those; its Columns are then whole declarations
 }
 
 // kind is enum routine of guest/calls.h.
 func (r Routine) kind() uint64 {
-	return uint64(1 + slices.Index([]bool{r.Aggregate != nil, r.Compare != nil, r.Rows != nil || r.Scan != nil, r.Window != nil}, true))
+	return uint64(1 + slices.Index([]bool{r.Aggregate != nil, r.Compare != nil, r.Rows != nil || r.Scan != nil || r.lent != nil, r.Window != nil}, true))
 }
 
 // Aggregator folds the rows of one group.
@@ -123,6 +125,7 @@ func (c *Conn) apply(context, values uint64, count int, hasResult bool, fn func(
 		return
 	}
 	var result []byte
+	c.consult()
 	err := c.guard(func() error {
 		value, err := fn(args)
 		if err == nil && hasResult {

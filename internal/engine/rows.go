@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"database/sql/driver"
+	"errors"
 	"io"
 	"time"
 )
@@ -27,6 +28,8 @@ type Rows struct {
 	at      int   // in buffer
 	next    batch // see ahead.go
 	pending bool  // next is being fetched, or has been
+	writing bool  // it counts among the connection's open writes
+	owns    bool  // the statement ends with it
 }
 
 // batch is fetched rows, and the state of the statement after them.
@@ -37,9 +40,8 @@ type batch struct {
 	err    error // comes after the rows in buffer
 }
 
-// Query starts the statement, and returns once it has a row or has ended. With
-// whole set, it returns once it has ended, and holds all the rows.
-func (s *Stmt) Query(ctx context.Context, parameters []byte, whole bool) (*Rows, error) {
+// Try is [Stmt.Query] on trial.
+func (s *Stmt) Try(ctx context.Context, parameters []byte, whole bool, trial Trial) (*Rows, error) {
 	c, r := s.conn, &s.rows
 	if r.stmt != nil {
 		return nil, errRunning
@@ -48,7 +50,7 @@ func (s *Stmt) Query(ctx context.Context, parameters []byte, whole bool) (*Rows,
 		return nil, err
 	}
 	*r = Rows{stmt: s, ctx: ctx, batch: batch{buffer: c.spare[:0]}}
-	c.spare = nil
+	c.spare, c.trial = nil, trial
 	if r.more, r.err = s.start(opQuery, parameters, 1); r.err == nil {
 		r.collect(c)
 		if err := s.describe(); err != nil {
@@ -61,8 +63,13 @@ func (s *Stmt) Query(ctx context.Context, parameters []byte, whole bool) (*Rows,
 			r.refuseRest(errLongResult)
 		}
 	}
+	failed := r.err != nil // a later failure comes after the rows that are held
+	r.hold()
+	if r.writing = r.more && !s.readOnly; r.writing {
+		c.writes.open++
+	}
 	c.leave()
-	if err := r.err; err != nil {
+	if err := r.err; failed || errors.Is(err, ErrOvertaken) {
 		r.stop()
 		return nil, err
 	}
@@ -159,6 +166,12 @@ func (r *Rows) stop() {
 	}
 	if cap(r.buffer) <= maxSpare {
 		c.spare = r.buffer
+	}
+	if r.writing {
+		c.writes.open--
+	}
+	if r.owns {
+		r.stmt.Close()
 	}
 	*r = Rows{}
 }

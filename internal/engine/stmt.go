@@ -26,7 +26,13 @@ type Stmt struct {
 	rows     Rows
 	open     bool     // SQLite has more rows for it; unlike rows, this is for whoever has the turn
 	drained  *drained // see drain.go
+	accesses uint64   // a hash of what the authorizer was asked as it was last compiled
+	summands uint64   // see cursor.go
+	release  func()   // of a [StandIn]
 }
+
+// anyParameters is for SQL of our own making.
+const anyParameters = -1
 
 // Prepare compiles exactly one statement, which has that many parameters.
 func (c *Conn) Prepare(ctx context.Context, sql string, parameters int) (*Stmt, error) {
@@ -44,8 +50,8 @@ func (c *Conn) Prepare(ctx context.Context, sql string, parameters int) (*Stmt, 
 		return nil, err
 	}
 	results := c.frame.results
-	s := &Stmt{conn: c, handle: results[0], readOnly: results[3] != 0, isQuery: c.frame.rows > 0, wantsWAL: c.Files.WantsWAL(), resizes: resizes, prepares: -1}
-	if s.handle == 0 || int(results[1]) != len(sql) || int(results[2]) != parameters {
+	s := &Stmt{conn: c, handle: results[0], readOnly: results[3] != 0, isQuery: c.frame.rows > 0, wantsWAL: c.Files.WantsWAL(), resizes: resizes, prepares: -1, accesses: c.accesses}
+	if s.handle == 0 || int(results[1]) != len(sql) || int(results[2]) != parameters && parameters != anyParameters {
 		c.invoke(opFinalize, s.handle, 0, 0)
 		return nil, sqlerr.Newf(sqlerr.Misuse, "SQLite does not read this as one statement with %d parameters", parameters)
 	}
@@ -70,6 +76,7 @@ func (s *Stmt) Close() {
 		delete(c.statements, s)
 		s.drained.drop()
 		_, _ = c.run(opFinalize, s.handle, 0, 0) // a dead machine shows at the next call
+		s.endStandIn()
 	}
 }
 
@@ -90,12 +97,18 @@ func (s *Stmt) start(op Operation, parameters []byte, rows int) (more bool, err 
 	c.settleCaches()
 	c.settleLocks(s.wantsWAL)
 	c.frame.rows = 0
+	if !s.readOnly {
+		c.writes.begun++
+	}
 	address, err := c.stage(parameters)
 	if err != nil {
 		return false, err
 	}
 	more, err = s.step(op, address, uint64(rows))
 	c.unstage(parameters, address)
+	if c.accesses != 0 {
+		s.accesses = c.accesses
+	}
 	return more, err
 }
 
@@ -109,12 +122,13 @@ func (s *Stmt) step(op Operation, parameters, rows uint64) (more bool, err error
 	} else {
 		c.caches.sizeRuns(c.limit > 0 || c.ctx.Done() != nil)
 	}
+	c.frame.summands = s.summands
 	if c.draining {
 		more, err = c.perform(c.db, op, s.handle, parameters, rows)
 	} else {
 		more, err = c.run(op, s.handle, parameters, rows)
 	}
-	s.open = more
+	s.open, c.frame.summands = more, 0
 	c.caches.restore()
 	code := c.Files.FailedRead()
 	if code == sqlerr.OK || !s.readOnly || !s.isQuery || c.broken != nil {
@@ -134,7 +148,7 @@ func (s *Stmt) step(op Operation, parameters, rows uint64) (more bool, err error
 // describe reads the columns again if a change of schema has recompiled the statement.
 func (s *Stmt) describe() error {
 	c := s.conn
-	if s.prepares == c.frame.prepares || !s.isQuery {
+	if s.prepares == c.frame.prepares || !s.isQuery || s.release != nil {
 		return nil
 	}
 	var columns []Column

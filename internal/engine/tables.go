@@ -58,6 +58,8 @@ func (c *Conn) Table(routine uint32, step int, cursor uint64, given uint32, valu
 		return 0
 	case step == tableSchema:
 		b.count, b.encoded = len(r.Parameters), append(b.encoded, r.schema()...)
+	case r.lent != nil:
+		r.lent.next(&b, step, cursor)
 	case r.Rows != nil:
 		b.err = c.guard(func() error {
 			for _, row := range r.Rows(c.Files) {
@@ -66,6 +68,7 @@ func (c *Conn) Table(routine uint32, step int, cursor uint64, given uint32, valu
 			return b.err
 		})
 	default:
+		c.consult()
 		if step == scanStart && !c.startScan(r, cursor, given, values) {
 			return 0
 		}
@@ -89,7 +92,10 @@ func (c *Conn) Table(routine uint32, step int, cursor uint64, given uint32, valu
 func (r *Routine) schema() string {
 	var columns []string
 	for _, name := range r.Columns {
-		columns = append(columns, sqltext.QuoteName(name))
+		if r.lent == nil {
+			name = sqltext.QuoteName(name)
+		}
+		columns = append(columns, name)
 	}
 	for _, name := range r.Parameters {
 		columns = append(columns, sqltext.QuoteName(name)+" HIDDEN")

@@ -52,7 +52,7 @@ func (h *Imports) Xgo_progress_handler(onlyYield int32) int32 {
 		runtime.Gosched()
 		l.resume()
 	}
-	return truth(onlyYield == 0 && l.conn.Progress())
+	return truth(onlyYield == 0 && l.conn.Progress(int(h.in.steps)))
 }
 
 func (h *Imports) Xgo_busy_timeout(tries, milliseconds int32) int32 {
@@ -70,8 +70,7 @@ func (h *Imports) Xgo_randomness(_, size, to int32) int32 {
 }
 
 func (h *Imports) Xgo_current_time_64(_, to int32) int32 {
-	const unixEpoch = 210_866_760_000_000 // as a Julian day, in milliseconds
-	h.store64(to, unixEpoch+time.Now().UnixMilli())
+	h.store64(to, h.conn().Now())
 	return 0
 }
 

@@ -29,6 +29,7 @@ type instance struct {
 	memory     *Memory
 	module     Module
 	stockStack uint32
+	steps      uint32 // between calls of the progress handler
 	heap       *memmethods.State
 	cache      *pcache.State
 	directory  *tvm.Directory // where the guest creates regions
@@ -67,11 +68,11 @@ func (in *instance) link() (err error) {
 	if in.module, err = runtime.Link(&Imports{in}, in.memory); err != nil {
 		return err
 	}
-	steps := uint32(256) // between calls of the progress handler, which lets Go's scheduler and a pool's other actors in
+	in.steps = 256 // few, to let Go's scheduler and a pool's other actors in
 	if runtime.Preemptible && !config.Shared {
-		steps = 8192 // only to cancel
+		in.steps = 8192 // only to cancel
 	}
-	states, err := in.module.Install(uint32(truth(!config.StockHeap)), uint32(truth(!config.StockCache)), uint32(truth(config.Shared)), steps)
+	states, err := in.module.Install(uint32(truth(!config.StockHeap)), uint32(truth(!config.StockCache)), uint32(truth(config.Shared)), in.steps)
 	if err != nil || states == 0 {
 		return cmp.Or(err, errors.New("it refused our allocator or page cache, or its values are not laid out as tvmsql expects"))
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/history"
+	"github.com/tvmsql/tvmsql/internal/scan"
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsdisk"
@@ -48,6 +49,7 @@ type Config struct {
 	Hooks       Hooks
 	Safe        bool
 	Defensive   bool
+	Scans       scan.Settings
 
 	sharedCache, noDQS, deferKeys bool
 	cachedPlans                   int

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/scan"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 	"github.com/tvmsql/tvmsql/tvm"
 )
@@ -16,6 +17,7 @@ import (
 type Conn struct {
 	connector  *Connector
 	engine     *engine.Conn
+	scanner    *scan.Scanner
 	cache      planCache
 	tx         *tx
 	parameters []byte
@@ -35,7 +37,7 @@ var _ interface {
 } = (*Conn)(nil)
 
 func newConn(connector *Connector, e *engine.Conn) *Conn {
-	c := &Conn{connector: connector, engine: e, cache: planCache{plans: map[string]*plan{}, size: connector.config.cachedPlans, safe: connector.config.Safe}}
+	c := &Conn{connector: connector, engine: e, scanner: connector.newScanner(e), cache: planCache{plans: map[string]*plan{}, size: connector.config.cachedPlans, safe: connector.config.Safe}}
 	if connector.config.Hooks.Authorize != nil { // which is asked only as a statement is compiled
 		c.cache.size = 0
 	}
@@ -124,7 +126,7 @@ func (r result) RowsAffected() (int64, error) { return r.changes, nil }
 
 func (c *Conn) exec(ctx context.Context, p *plan, args []driver.NamedValue) (driver.Result, error) {
 	_, before, _ := c.engine.Changes()
-	err := c.each(ctx, p, args, func(s *engine.Stmt, _ bool) (bool, error) {
+	err := c.each(ctx, p, args, func(s *engine.Stmt, _ int) (bool, error) {
 		_, err := s.Execute(ctx, c.parameters, 1)
 		return false, err
 	})
@@ -142,7 +144,7 @@ func (c *Conn) exec(ctx context.Context, p *plan, args []driver.NamedValue) (dri
 // columns. If others follow it, its rows are held in memory. It takes over p.
 func (c *Conn) query(ctx context.Context, p *plan, args []driver.NamedValue) (driver.Rows, error) {
 	r := &rows{plan: p, conn: c, times: c.Times()}
-	err := c.each(ctx, p, args, func(s *engine.Stmt, last bool) (keep bool, err error) {
+	err := c.each(ctx, p, args, func(s *engine.Stmt, part int) (keep bool, err error) {
 		if !s.HasColumns() {
 			_, err = s.Execute(ctx, c.parameters, 1)
 			return false, err
@@ -150,7 +152,7 @@ func (c *Conn) query(ctx context.Context, p *plan, args []driver.NamedValue) (dr
 		if err := r.end(); err != nil {
 			return false, err
 		}
-		if r.source, err = s.Query(ctx, c.parameters, !last); err != nil {
+		if r.source, err = c.scanner.Query(ctx, s, &p.parts[part], &p.scans, c.parameters, part < len(p.parts)-1); err != nil {
 			return false, err
 		}
 		r.stmt = s
@@ -166,7 +168,7 @@ func (c *Conn) query(ctx context.Context, p *plan, args []driver.NamedValue) (dr
 
 // each compiles the plan's statements in turn, and runs each with its parameters
 // encoded. A statement that run keeps is the caller's to close.
-func (c *Conn) each(ctx context.Context, p *plan, args []driver.NamedValue, run func(s *engine.Stmt, last bool) (keep bool, err error)) error {
+func (c *Conn) each(ctx context.Context, p *plan, args []driver.NamedValue, run func(s *engine.Stmt, part int) (keep bool, err error)) error {
 	if err := c.usable(); err != nil {
 		return err
 	}
@@ -184,7 +186,7 @@ func (c *Conn) each(ctx context.Context, p *plan, args []driver.NamedValue, run 
 		}
 		var keep bool
 		if err = c.encode(args, order[:n]); err == nil {
-			keep, err = run(s, i == len(p.parts)-1)
+			keep, err = run(s, i)
 		}
 		if order = order[n:]; !keep && s != p.stmt {
 			s.Close()

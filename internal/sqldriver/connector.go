@@ -15,6 +15,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/history"
+	"github.com/tvmsql/tvmsql/internal/scan"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsarchive"
@@ -35,6 +36,7 @@ type Connector struct {
 	path     string // of a disk file, in full
 	watcher  watcher
 	recipe   *recipe
+	scans    scan.Counters
 
 	mu        sync.Mutex
 	closed    bool

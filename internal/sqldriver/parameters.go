@@ -82,6 +82,7 @@ var parameters = map[string]setter{
 	"_spill_dir":    func(c *Config, v string) error { c.Tiers.SpillDir = v; return nil },
 	"_spill_limit":  func(c *Config, v string) (err error) { c.Tiers.SpillLimit, err = ParseSpillLimit(v); return err },
 	"_cold_cache":   func(c *Config, v string) (err error) { c.Copies, err = parseCopies(v); return err },
+	"_parallel":     setParallel,
 	"_engine":       func(c *Config, v string) error { c.EngineName = v; return nil },
 	"_guest_memory": func(c *Config, v string) (err error) { c.Guest.Memory, err = ParseBudget(v); return err },
 	"_pcache":       func(c *Config, v string) (err error) { c.Guest.StockCache, err = parseStock(v); return err },

@@ -67,6 +67,7 @@ const char *sqlite3_column_decltype(sqlite3_stmt *stmt, int column);
 sqlite3_value *sqlite3_column_value(sqlite3_stmt *stmt, int column);
 
 int sqlite3_value_type(sqlite3_value *value);
+int sqlite3_value_numeric_type(sqlite3_value *value);
 i64 sqlite3_value_int64(sqlite3_value *value);
 double sqlite3_value_double(sqlite3_value *value);
 const unsigned char *sqlite3_value_text(sqlite3_value *value);

@@ -15,6 +15,7 @@ type Statement struct {
 	Offset   int    // of Text
 	Keyword  string // its first word, as written
 	Complete bool   // it ends with a semicolon of its own
+	Distinct bool   // it has that word
 	// Parameters are in the order of SQLite's numbers: "?" for a bare one, "" for a
 	// number that is skipped, and otherwise as written.
 	Parameters []string
@@ -122,6 +123,7 @@ func next(sql string, at int) (s Statement, ok bool) {
 			}
 			s.addParameter(text, names)
 		}
+		s.Distinct = s.Distinct || n == len("distinct") && strings.EqualFold(text, "distinct")
 		s.Complete = kind == semicolon && p != trigger && p != triggerSemicolon
 		p = p.after(text)
 	}

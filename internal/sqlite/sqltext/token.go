@@ -145,3 +145,9 @@ func Keyword(sql string) string {
 	}
 	return ""
 }
+
+// IsSpace reports whether one of [Tokens] is space or a comment.
+func IsSpace(text string) bool {
+	kind, _ := token(text)
+	return kind == space || kind == unclosed && text[0] == '/'
+}

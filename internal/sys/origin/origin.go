@@ -33,6 +33,8 @@ type Region interface {
 	// Share gives it the bytes of another in constant time, and reports whether it could. It cannot
 	// if it is pinned, or if the other is in another directory or stands on a source.
 	Share(other Region) bool
+	// Skim fills p from one of its snapshots, for a scan. It counts as no use of a hot page, and makes none hot at another's expense.
+	Skim(ctx context.Context, snapshot io.ReaderAt, p []byte, off int64) error
 }
 
 // Holder is embedded by tvm.Region.

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/internal/testenv"
 	. "github.com/tvmsql/tvmsql/internal/testenv/dbtest"
 	"github.com/tvmsql/tvmsql/tvm"
@@ -47,7 +48,7 @@ func TestCorpus(t *testing.T) {
 		top = nil
 	}
 	for _, path := range append(top, evidence...) {
-		for _, setup := range []string{"default", "tiny", "disk"} {
+		for _, setup := range []string{"default", "tiny", "disk", "host"} {
 			t.Run(filepath.Base(path)+"/"+setup, func(t *testing.T) {
 				t.Parallel()
 				dsn, tiers := ":memory:", tvm.Config{}
@@ -57,13 +58,19 @@ func TestCorpus(t *testing.T) {
 				case "disk":
 					dsn = Path(t) + "?_synchronous=off"
 				}
-				ran, failures := Run(t.Context(), Conn(t, OpenIn(t, tiers, dsn)), read(t, path))
+				db := OpenIn(t, tiers, dsn, func(c *sqldriver.Config) { c.Scans.Eager = setup == "host" })
+				ran, failures := Run(t.Context(), Conn(t, db), read(t, path))
 				for _, f := range failures {
 					if !slices.Contains(outdated[filepath.Base(path)], f.Line) {
 						t.Errorf("%+v", f)
 					}
 				}
-				t.Logf("%d records, %d of them outdated", ran, len(failures))
+				stats := Stats(t, db)
+				inHost := stats.ScansDirect + stats.ScansGeneral
+				t.Logf("%d records, %d of them outdated, and %d run in the host", ran, len(failures), inHost)
+				if setup == "host" && filepath.Base(path) == "slt_lang_aggfunc.test" && inHost == 0 {
+					t.Error("none ran in the host")
+				}
 			})
 		}
 	}

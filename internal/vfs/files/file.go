@@ -111,6 +111,9 @@ func (f *File) Write(p []byte, off int64) sqlerr.Code {
 	f.traffic.Writes++
 	f.traffic.BytesWritten += int64(len(p))
 	f.record(trace.PageWrite, off, len(p))
+	if off == 0 && f.isTemporaryDatabase() {
+		f.router.TemporaryHeaders++
+	}
 	if f.main && f.disk == nil && header.AsksForWAL(p, off) {
 		copy(p[header.JournalKind:], header.NoWAL) // as the file will, but in SQLite's cache too
 	}

@@ -78,6 +78,8 @@ type Router struct {
 	Reads atomic.Int64
 	// Exclusive is set once locking_mode=EXCLUSIVE has been asked for, for any database.
 	Exclusive atomic.Bool
+	// TemporaryHeaders counts the writes of the temporary database's first page, which SQLite writes only with all the others that have changed.
+	TemporaryHeaders int64
 
 	caller   Caller
 	recorder *trace.Slot
@@ -223,6 +225,9 @@ func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.O
 	r.open[f.Handle-1] = f
 	return f, flags, sqlerr.OK
 }
+
+// Context returns that of the call in progress.
+func (r *Router) Context() context.Context { return r.caller.Context() }
 
 // File returns the open file with that handle.
 func (r *Router) File(handle uint32) *File { return r.open[handle-1] }

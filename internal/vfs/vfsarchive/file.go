@@ -15,6 +15,7 @@ type regionFile interface {
 	vfs.FileCommitPhaseTwo
 	vfs.FileBatchAtomicWrite
 	InRegion() *tvm.Region
+	Committed() *tvm.Snapshot
 	UseContext(func() context.Context)
 	LockAgain(answer []byte) (size int64, ok bool)
 	Outdated() bool

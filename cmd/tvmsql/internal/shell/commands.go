@@ -52,6 +52,7 @@ func init() {
 		{"read", "FILE", "Run the SQL and commands in FILE", 1, 1, (*Shell).read},
 		{"regions", "", "List the regions, with their bytes in each tier", 0, 0, (*Shell).regions},
 		{"restore", "[main] FILE", "Replace the database with the one in FILE", 1, 2, (*Shell).restore},
+		{"route", "on|off", "After each query, say whether it ran in SQLite or in the host, and why", 1, 1, toggle(func(s *Shell, on bool) { s.route = on })},
 		{"save", "FILE", "Write a snapshot of the database to FILE, atomically", 1, 2, (*Shell).save},
 		{"schema", "[--indent] [PATTERN]", "Show the CREATE statements of the matching tables", 0, 2, (*Shell).schema},
 		{"separator", "COLUMN [ROW]", "Set the separators", 1, 2, (*Shell).separator},

@@ -47,7 +47,7 @@ type Shell struct {
 	interrupts     interrupts
 	headerChosen   bool
 	timer, changes bool
-	eqp            bool
+	eqp, route     bool
 	explain        string
 	interactive    bool
 	depth          int // of .read

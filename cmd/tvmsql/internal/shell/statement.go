@@ -78,6 +78,11 @@ func (s *Shell) statements(ctx context.Context, input string, at place) error {
 			}
 			return at.wrap(err, strings.Count(input[:offset], "\n"))
 		}
+		if s.route && (statement.Is("select") || statement.Is("with")) {
+			if err := s.printRoute(); err != nil {
+				return err
+			}
+		}
 	}
 	if s.timer {
 		s.printf("Run Time: real %.3f\n", time.Since(start).Seconds())

@@ -142,6 +142,7 @@ type Xenv = interface {
 	Xsqlite3_value_dup(v0 int32) int32
 	Xsqlite3_value_free(v0 int32)
 	Xsqlite3_value_int64(v0 int32) int64
+	Xsqlite3_value_numeric_type(v0 int32) int32
 	Xsqlite3_value_subtype(v0 int32) int32
 	Xsqlite3_value_text(v0 int32) int32
 	Xsqlite3_value_type(v0 int32) int32
@@ -301,14 +302,17 @@ func (m *Module) _sqlite3_error_offset(v0 int32) int32 {
 func (m *Module) _sqlite3_column_value(v0, v1 int32) int32 {
 	return m._env.Xsqlite3_column_value(v0, v1)
 }
-func (m *Module) _sqlite3_stmt_status(v0, v1, v2 int32) int32 {
-	return m._env.Xsqlite3_stmt_status(v0, v1, v2)
+func (m *Module) _sqlite3_value_numeric_type(v0 int32) int32 {
+	return m._env.Xsqlite3_value_numeric_type(v0)
 }
 func (m *Module) _sqlite3_value_int64(v0 int32) int64 {
 	return m._env.Xsqlite3_value_int64(v0)
 }
 func (m *Module) _sqlite3_value_double(v0 int32) float64 {
 	return m._env.Xsqlite3_value_double(v0)
+}
+func (m *Module) _sqlite3_stmt_status(v0, v1, v2 int32) int32 {
+	return m._env.Xsqlite3_stmt_status(v0, v1, v2)
 }
 func (m *Module) _sqlite3_value_text(v0 int32) int32 {
 	return m._env.Xsqlite3_value_text(v0)
@@ -519,7 +523,7 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			t3 := int32(load32(mem, uint64(uint32(v6))+12))
 			t4 := v0
 			v7 = t3
-			store64(mem, uint64(uint32(t4))+96, uint64(uint32(v7)))
+			store64(mem, uint64(uint32(t4))+104, uint64(uint32(v7)))
 			{
 				if v5 == 0 {
 					goto l28
@@ -571,16 +575,16 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			t12 := int32(load32(mem, uint64(uint32(v6))+12))
 			t13 := v0
 			v9 = t12
-			store64(mem, uint64(uint32(t13))+96, uint64(uint32(v9)))
+			store64(mem, uint64(uint32(t13))+104, uint64(uint32(v9)))
 			t14 := int32(load32(mem, uint64(uint32(v6))+8))
-			store64(mem, uint64(uint32(v0))+104, uint64(int64(t14-v7)))
+			store64(mem, uint64(uint32(v0))+112, uint64(int64(t14-v7)))
 			t15 := m._sqlite3_bind_parameter_count(v9)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+112, uint64(int64(t15)))
+			store64(mem, uint64(uint32(v0))+120, uint64(int64(t15)))
 			t16 := int32(load32(mem, uint64(uint32(v6))+12))
 			t17 := m._sqlite3_stmt_readonly(t16)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+120, uint64(int64(t17)))
+			store64(mem, uint64(uint32(v0))+128, uint64(int64(t17)))
 			t18 := int32(load32(mem, uint64(uint32(v6))+12))
 			t19 := m._sqlite3_column_count(t18)
 			mem = *m.memory
@@ -598,7 +602,7 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			t23 := m._sqlite3_column_decltype(v7, v9)
 			mem = *m.memory
 			v9 = t23
-			store64(mem, uint64(uint32(v0))+96, uint64(uint32(v1)))
+			store64(mem, uint64(uint32(v0))+104, uint64(uint32(v1)))
 			v2 = i64(0)
 			v3 = i64(0)
 			if v1 == 0 {
@@ -616,8 +620,8 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 				}
 			}
 		l31:
-			store64(mem, uint64(uint32(v0))+104, uint64(v3))
-			store64(mem, uint64(uint32(v0))+112, uint64(uint32(v9)))
+			store64(mem, uint64(uint32(v0))+112, uint64(v3))
+			store64(mem, uint64(uint32(v0))+120, uint64(uint32(v9)))
 			if v9 == 0 {
 				goto l33
 			}
@@ -633,7 +637,7 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 				}
 			}
 		l33:
-			store64(mem, uint64(uint32(v0))+120, uint64(v2))
+			store64(mem, uint64(uint32(v0))+128, uint64(v2))
 			t26 := m._sqlite3_column_count(v7)
 			mem = *m.memory
 			v2 = int64(t26)
@@ -823,7 +827,7 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 				v2 = t72 >> 63 & i64(-18)
 				goto l27
 			}
-			v11 = v0 + i32(32896)
+			v11 = v0 + i32(32904)
 			v1 = v7
 			v9 = v8
 			v3 = i64(0)
@@ -868,7 +872,7 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			mem = *m.memory
 			t74 := v0
 			v1 = t73
-			store64(mem, uint64(uint32(t74))+96, uint64(uint32(v1)))
+			store64(mem, uint64(uint32(t74))+104, uint64(uint32(v1)))
 			v7 = i32(0)
 			{
 				if v1 != 0 {
@@ -889,10 +893,10 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			v1 = t77
 			t78 := m._sqlite3_backup_remaining(v7)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+96, uint64(int64(t78)))
+			store64(mem, uint64(uint32(v0))+104, uint64(int64(t78)))
 			t79 := m._sqlite3_backup_pagecount(v7)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+104, uint64(int64(t79)))
+			store64(mem, uint64(uint32(v0))+112, uint64(int64(t79)))
 			t80 := m._report(v0, v8, v1)
 			mem = *m.memory
 			v2 = int64(t80)
@@ -988,23 +992,23 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			t99 := int32(load32(mem, uint64(uint32(v6))+12))
 			t100 := v0
 			v1 = t99
-			store64(mem, uint64(uint32(t100))+96, uint64(uint32(v1)))
+			store64(mem, uint64(uint32(t100))+104, uint64(uint32(v1)))
 			t101 := m._sqlite3_blob_bytes(v1)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+104, uint64(int64(t101)))
+			store64(mem, uint64(uint32(v0))+112, uint64(int64(t101)))
 			t102 := m._report(v0, v8, v7)
 			mem = *m.memory
 			v2 = int64(t102)
 			goto l27
 		case 22:
-			t103 := m._sqlite3_blob_read(v7, v0+i32(128), int32(v4), int32(v5))
+			t103 := m._sqlite3_blob_read(v7, v0+i32(136), int32(v4), int32(v5))
 			mem = *m.memory
 			t104 := m._report(v0, v8, t103)
 			mem = *m.memory
 			v2 = int64(t104)
 			goto l27
 		case 23:
-			t105 := m._sqlite3_blob_write(v7, v0+i32(128), int32(v4), int32(v5))
+			t105 := m._sqlite3_blob_write(v7, v0+i32(136), int32(v4), int32(v5))
 			mem = *m.memory
 			t106 := m._report(v0, v8, t105)
 			mem = *m.memory
@@ -1201,8 +1205,9 @@ l0:
 	return v2
 }
 func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
-	var v4, v5, v6, v7, v8, v9, v10, v11 int32
-	var v12, v13 int64
+	var v4, v5, v6, v7, v8, v9, v10, v11, v12, v13 int32
+	var v14, v15 int64
+	var v16, v17 int32
 	t0 := *m.___stack_pointer
 	v4 = t0 - i32(16)
 	*m.___stack_pointer = v4
@@ -1227,21 +1232,21 @@ func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
 				t3 := int64(load64(mem, uint64(uint32(v2))+1))
 				t4 := m._sqlite3_bind_int64(v1, v6, t3)
 				mem = *m.memory
-				v7 = t4
+				v8 = t4
 				v2 = v2 + i32(9)
 				goto l5
 			case 1:
 				t5 := math.Float64frombits(load64(mem, uint64(uint32(v2))+1))
 				t6 := m._sqlite3_bind_double(v1, v6, t5)
 				mem = *m.memory
-				v7 = t6
+				v8 = t6
 				v2 = v2 + i32(9)
 				goto l5
 			case 4:
 				v2 = v2 + i32(1)
 				t7 := m._sqlite3_bind_null(v1, v6)
 				mem = *m.memory
-				v7 = t7
+				v8 = t7
 				goto l5
 			default:
 				v8 = v2 + i32(5)
@@ -1251,7 +1256,7 @@ func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
 				v2 = t9 + v9
 				t10 := m._port_bind(v1, v6, v7, v8, v9, i32(0))
 				mem = *m.memory
-				v7 = t10
+				v8 = t10
 			}
 		}
 	l5:
@@ -1259,167 +1264,224 @@ func (m *Module) _query(v0, v1, v2 int32, v3 int64) int32 {
 			goto l6
 		}
 		v6 = v6 + i32(1)
-		if v7 == 0 {
+		if v8 == 0 {
 			goto l7
 		}
 	l6:
 		store64(mem, uint64(uint32(v0))+8, uint64(i64(0)))
 		store64(mem, uint64(uint32(v0))+16, uint64(i64(0)))
 		store64(mem, uint64(uint32(v0)), uint64(i64(0)))
-		if v7 != 0 {
+		if v8 != 0 {
 			goto l8
 		}
-		v8 = v0 + i32(8)
+		v10 = v0 + i32(8)
 		goto l9
 	}
 l0:
 	store64(mem, uint64(uint32(v0))+8, uint64(i64(0)))
 	store64(mem, uint64(uint32(v0))+16, uint64(i64(0)))
 	store64(mem, uint64(uint32(v0)), uint64(i64(0)))
-	v8 = v0 + i32(8)
+	v10 = v0 + i32(8)
 l9:
-	v2 = i32(0)
 	mem[uint64(uint32(v4))+15] = byte(i32(0))
-	v10 = v0 + i32(32909)
-	v11 = v0 + i32(32896)
-	v9 = v0 + i32(128)
-	v5 = v9
-l20:
+	v11 = v0 + i32(32917)
+	v12 = v0 + i32(32904)
+	v5 = i32(0)
+	v13 = v0 + i32(136)
+	v7 = v13
+l23:
 	{
 		t11 := m._sqlite3_step(v1)
 		mem = *m.memory
-		v7 = t11
-		if v7 != i32(100) {
+		v8 = t11
+		if v8 != i32(100) {
 			goto l8
 		}
 		{
-			if v2 != 0 {
+			if v5 != 0 {
 				goto l10
 			}
 			t12 := m._sqlite3_column_count(v1)
 			mem = *m.memory
-			v2 = t12
+			v5 = t12
 		}
 	l10:
 		{
 			t13 := int64(load64(mem, uint64(uint32(v0))+88))
-			v12 = t13
-			if v12 < i64(1) {
+			v14 = t13
+			if v14 < i64(1) {
 				goto l11
 			}
-			if v2 < i32(1) {
+			if v5 < i32(1) {
 				goto l11
 			}
 			v6 = i32(1)
 		l14:
-			v13 = i64(0)
+			v15 = i64(0)
 			{
 				t14 := m._sqlite3_column_value(v1, v6+i32(-1))
 				mem = *m.memory
-				v7 = t14
-				t15 := m._sqlite3_value_type(v7)
+				v2 = t14
+				t15 := m._sqlite3_value_type(v2)
 				mem = *m.memory
 				if uint32(t15+i32(-3)) > uint32(i32(1)) {
 					goto l12
 				}
-				t16 := m._sqlite3_value_bytes(v7)
+				t16 := m._sqlite3_value_bytes(v2)
 				mem = *m.memory
-				v13 = int64(t16)
+				v15 = int64(t16)
 			}
 		l12:
-			v12 = v12 - v13
-			if v6 >= v2 {
+			v14 = v14 - v15
+			if v6 >= v5 {
 				goto l13
 			}
 			v6 = v6 + i32(1)
-			if v12 > i64(-1) {
+			if v14 > i64(-1) {
 				goto l14
 			}
 		l13:
-			if v12 >= i64(0) {
+			if v14 >= i64(0) {
 				goto l11
 			}
-			v7 = i32(18)
+			v8 = i32(18)
 			goto l8
 		}
 	l11:
 		{
-			if v2 < i32(1) {
-				goto l15
-			}
-			v6 = v10 + v2*i32(-13)
-			v7 = i32(0)
-		l18:
-			{
-				t17 := m._sqlite3_column_value(v1, v7)
-				mem = *m.memory
-				t18 := m._put_value(v5, v6, t17, v4+i32(15))
-				mem = *m.memory
-				v5 = t18
-				if v5 == 0 {
-					v7 = i32(7)
-					goto l8
-				}
-				v6 = v6 + i32(13)
-				t19 := v2
-				v7 = v7 + i32(1)
-				if t19 == v7 {
-					t20 := v8
-					v12 = int64(v5 - v9)
-					store64(mem, uint64(uint32(t20)), uint64(v12))
-					t21 := int32(mem[uint64(uint32(v4))+15])
-					if t21 != i32(1) {
-						goto l19
+			if v5 > i32(0) {
+				v8 = v11 + v5*i32(-13)
+				t18 := int64(load64(mem, uint64(uint32(v0))+96))
+				v14 = t18
+				v6 = i32(0)
+			l22:
+				{
+					t19 := m._sqlite3_column_value(v1, v6)
+					mem = *m.memory
+					v9 = t19
+					{
+						{
+							if v14&i64(1) == 0 {
+								t29 := m._put_value(v7, v8, v9, v4+i32(15))
+								mem = *m.memory
+								v7 = t29
+								if v7 != 0 {
+									goto l20
+								}
+								v8 = i32(7)
+								goto l8
+							}
+							{
+								t20 := m._sqlite3_value_type(v9)
+								mem = *m.memory
+								v2 = t20
+								if v2 != i32(3) {
+									goto l18
+								}
+								t21 := m._sqlite3_value_numeric_type(v9)
+								mem = *m.memory
+								v2 = t21
+							}
+						l18:
+							t22 := v7
+							t23 := v2
+							t24 := v2
+							var p25 int32
+							if v2 == i32(5) {
+								p25 = 1
+							}
+							v16 = p25
+							p26 := i32(2)
+							if v16 != 0 {
+								p26 = t24
+							}
+							p27 := p26
+							if v2 == i32(1) {
+								p27 = t23
+							}
+							mem[uint64(uint32(t22))] = byte(p27)
+							v17 = v7 + i32(1)
+							if v16 == 0 {
+								v7 = v7 + i32(9)
+								if v2 != i32(1) {
+									goto l21
+								}
+								t28 := m._sqlite3_value_int64(v9)
+								mem = *m.memory
+								store64(mem, uint64(uint32(v17)), uint64(t28))
+								goto l20
+							}
+							v7 = v17
+							goto l20
+						}
+					l21:
+						t30 := m._sqlite3_value_double(v9)
+						mem = *m.memory
+						store64(mem, uint64(uint32(v17)), math.Float64bits(t30))
 					}
-					t22 := int64(load64(mem, uint64(uint32(v0))))
-					store64(mem, uint64(uint32(v0)), uint64(t22+i64(1)))
-					v7 = i32(100)
-					goto l8
+				l20:
+					v8 = v8 + i32(13)
+					v14 = int64(uint64(v14) >> 1)
+					t31 := v5
+					v6 = v6 + i32(1)
+					if t31 != v6 {
+						goto l22
+					}
 				}
-				goto l18
+				t32 := v10
+				v14 = int64(v7 - v13)
+				store64(mem, uint64(uint32(t32)), uint64(v14))
+				t33 := int32(mem[uint64(uint32(v4))+15])
+				if t33 != i32(1) {
+					goto l16
+				}
+				t34 := int64(load64(mem, uint64(uint32(v0))))
+				store64(mem, uint64(uint32(v0)), uint64(t34+i64(1)))
+				v8 = i32(100)
+				goto l8
 			}
-		l15:
-			t23 := v8
-			v12 = int64(v5 - v9)
-			store64(mem, uint64(uint32(t23)), uint64(v12))
+			t17 := v10
+			v14 = int64(v7 - v13)
+			store64(mem, uint64(uint32(t17)), uint64(v14))
+			goto l16
 		}
-	l19:
-		store64(mem, uint64(uint32(v0))+16, uint64(v12))
-		t24 := int64(load64(mem, uint64(uint32(v0))))
-		t25 := v0
-		v12 = t24 + i64(1)
-		store64(mem, uint64(uint32(t25)), uint64(v12))
-		v7 = i32(100)
-		if v12 == v3 {
+	l16:
+		store64(mem, uint64(uint32(v0))+16, uint64(v14))
+		t35 := int64(load64(mem, uint64(uint32(v0))))
+		t36 := v0
+		v14 = t35 + i64(1)
+		store64(mem, uint64(uint32(t36)), uint64(v14))
+		v8 = i32(100)
+		if v14 == v3 {
 			goto l8
 		}
-		if v11-v5 >= v2*i32(13) {
-			goto l20
+		if v12-v7 >= v5*i32(13) {
+			goto l23
 		}
 	}
 l8:
-	t26 := m._sqlite3_stmt_status(v1, i32(5), i32(0))
+	t37 := m._sqlite3_stmt_status(v1, i32(5), i32(0))
 	mem = *m.memory
-	store64(mem, uint64(uint32(v0))+24, uint64(int64(t26)))
+	store64(mem, uint64(uint32(v0))+24, uint64(int64(t37)))
 	v6 = i32(100)
 	{
-		if v7 == i32(100) {
-			goto l21
+		if v8 == i32(100) {
+			goto l24
 		}
-		t27 := m._sqlite3_reset(v1)
-		v6 = t27
+		t38 := m._sqlite3_reset(v1)
+		v6 = t38
 		_ = m._sqlite3_clear_bindings(v1)
-		p29 := v7
+		p40 := v8
 		if v6 != 0 {
-			p29 = v6
+			p40 = v6
 		}
-		p30 := v7
-		if v7 == i32(101) {
-			p30 = p29
+		p41 := v8
+		if v8 == i32(101) {
+			p41 = p40
 		}
-		v6 = p30
+		v6 = p41
 	}
-l21:
+l24:
 	*m.___stack_pointer = v4 + i32(16)
 	return v6
 }

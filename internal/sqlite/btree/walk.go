@@ -1,0 +1,135 @@
+package btree
+
+import (
+	"math"
+)
+
+// maxDepth is SQLite's own limit.
+const maxDepth = 20
+
+// Range is the rowids from First to Last, with both.
+type Range struct{ First, Last int64 }
+
+// All has every rowid.
+var All = Range{math.MinInt64, math.MaxInt64}
+
+// Leaf is a page that holds rows, none of which has a rowid above Last.
+type Leaf struct {
+	Page uint32
+	Last int64
+}
+
+// Walk lists the leaves of a table in order. It reads only the pages above them, and the first.
+type Walk struct {
+	file   *File
+	within Range
+	path   []level // from the root down
+	depth  int     // of the leaves
+	ahead  Leaf
+	more   bool  // ahead has not been returned
+	steps  int64 // from a page to a child; a tree has fewer than it has pages
+	leaves int64
+}
+
+// level is an interior page, and how far the walk has come in it.
+type level struct {
+	node
+	next int   // child
+	last int64 // no row under the page has a rowid above this
+}
+
+// child returns the next child, and moves on.
+func (l *level) child() (Leaf, error) {
+	i := l.next
+	l.next++
+	if i == l.cells() {
+		return Leaf{l.right, l.last}, nil
+	}
+	at := int(be.Uint16(l.pointers[2*i:]))
+	key, end := varint(l.bytes, at+4)
+	if end > len(l.bytes) || int64(key) > l.last {
+		return Leaf{}, damaged("an interior page has a wrong cell")
+	}
+	return Leaf{be.Uint32(l.bytes[at:]), int64(key)}, nil
+}
+
+// Walk begins with the first leaf that may have a row within the range.
+func (f *File) Walk(root uint32, within Range) (*Walk, error) {
+	w := &Walk{file: f, within: within, ahead: Leaf{root, math.MaxInt64}, leaves: 1}
+	for {
+		isLeaf, err := w.enter(w.ahead)
+		if err != nil {
+			return nil, err
+		}
+		if isLeaf {
+			w.depth, w.more = len(w.path), within.First <= within.Last
+			return w, nil
+		}
+		top := &w.path[len(w.path)-1]
+		w.leaves = min(w.leaves*int64(top.cells()+1), f.pages)
+		for found := false; !found; found = w.ahead.Last >= within.First {
+			if w.ahead, err = top.child(); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+// enter reads a page, and adds it to the path unless it is a leaf.
+func (w *Walk) enter(child Leaf) (isLeaf bool, err error) {
+	if len(w.path) == maxDepth {
+		return false, damaged("a table is too deep")
+	}
+	page := make([]byte, w.file.PageSize)
+	if err := w.file.readPages(page, child.Page); err != nil {
+		return false, err
+	}
+	n, err := w.file.parseNode(page, child.Page)
+	if err == nil && !n.isLeaf {
+		w.path = append(w.path, level{node: n, last: child.Last})
+	}
+	return n.isLeaf, err
+}
+
+// Bytes estimates the size of the whole table's leaves, as if every interior page were like those above the first.
+func (w *Walk) Bytes() int64 { return w.leaves * int64(w.file.PageSize) }
+
+// Take appends up to n leaves to those given. It appends none once the range has ended.
+func (w *Walk) Take(leaves []Leaf, n int) ([]Leaf, error) {
+	for ; n > 0 && w.more; n-- {
+		last := w.ahead.Last
+		leaves = append(leaves, w.ahead)
+		if last >= w.within.Last {
+			w.more = false
+			break
+		}
+		if err := w.advance(); err != nil {
+			return nil, err
+		}
+		if w.ahead.Last <= last {
+			return nil, damaged("a table's keys are out of order")
+		}
+	}
+	return leaves, nil
+}
+
+// advance moves to the next leaf. There is one, since the last leaf of all has no bound.
+func (w *Walk) advance() (err error) {
+	for top := &w.path[len(w.path)-1]; top.next > top.cells(); top = &w.path[len(w.path)-1] {
+		w.path = w.path[:len(w.path)-1]
+	}
+	for {
+		if w.steps++; w.steps > w.file.pages {
+			return damaged("a table has a page twice")
+		}
+		w.ahead, err = w.path[len(w.path)-1].child()
+		if err != nil || len(w.path) == w.depth {
+			return err
+		}
+		if isLeaf, err := w.enter(w.ahead); err != nil {
+			return err
+		} else if isLeaf {
+			return damaged("a table's leaves are not all at one depth")
+		}
+	}
+}
