@@ -2,6 +2,7 @@ package main
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -31,7 +32,7 @@ func (r *results) draw(contenders []contender, path string) error {
 		return err
 	}
 	p.Add(plotter.NewGrid(), even)
-	for i, c := range contenders {
+	for i, c := range slices.DeleteFunc(slices.Clone(contenders), func(c contender) bool { return c.special }) {
 		var points plotter.XYs
 		for y, w := range rows {
 			if ratio := w.ratio(c.name, mattn); c.name != mattn && !math.IsNaN(ratio) {
@@ -47,7 +48,7 @@ func (r *results) draw(contenders []contender, path string) error {
 		}
 		marks.GlyphStyle = draw.GlyphStyle{Color: plotutil.DarkColors[i], Radius: 4, Shape: plotutil.Shape(i - 3 + len(plotutil.DefaultGlyphShapes))}
 		name := c.name
-		if c.engine != "" {
+		if c.program == "tvmsql" {
 			marks.Shape, name = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.PyramidGlyph{}}[i%3], "tvmsql, "+c.name
 		}
 		p.Add(marks)

@@ -16,29 +16,39 @@ import (
 // contender is one column of the table.
 type contender struct {
 	name    string
-	program string   // in contenders/
+	program string   // its folder
 	build   []string // flags for go build
-	engine  string
+	env     []string
+	special bool // it runs only the suites that name it
 }
 
 const wasm, native, wazero, mattn, modernc, ncruces = "wasm", "native", "wazero", "mattn", "modernc", "ncruces"
 
+const oneCore, off, duckdb = "one core", "off", "DuckDB"
+
 var contenders = []contender{
-	{name: wasm, program: "tvmsql", engine: wasm},
-	{name: native, program: "tvmsql", engine: native, build: []string{"-tags=native"}},
-	{name: wazero, program: "tvmsql", engine: wazero, build: []string{"-tags=wazero"}},
+	{name: wasm, program: "tvmsql", env: []string{"TVM_ENGINE=wasm"}},
+	{name: oneCore, program: "tvmsql", env: []string{"TVM_ENGINE=wasm", "GOMAXPROCS=1"}, special: true},
+	{name: off, program: "tvmsql", env: []string{"TVM_ENGINE=wasm", "BENCH_PARALLEL=off"}, special: true},
+	{name: native, program: "tvmsql", env: []string{"TVM_ENGINE=native"}, build: []string{"-tags=native"}},
+	{name: wazero, program: "tvmsql", env: []string{"TVM_ENGINE=wazero"}, build: []string{"-tags=wazero"}},
 	{name: mattn, program: mattn},
 	{name: modernc, program: modernc},
-	{name: ncruces, program: ncruces, build: []string{"-modfile=newest.mod"}},
+	{name: ncruces, program: ncruces, build: []string{"-modfile=../../newest.mod"}},
+	{name: duckdb, program: "duckdb/suites", special: true},
 }
 
 // pairs are the ratios that the table gives.
-var pairs = [][2]string{{wasm, modernc}, {wasm, ncruces}, {wasm, mattn}, {native, mattn}}
+var pairs = [][2]string{{wasm, modernc}, {wasm, ncruces}, {wasm, mattn}, {oneCore, mattn}, {native, mattn}, {duckdb, mattn}}
 
 type suite struct {
 	name   string
 	rounds int
 	only   []string // the contenders, if not all
+}
+
+func (s suite) has(c contender) bool {
+	return slices.Contains(s.only, c.name) || s.only == nil && !c.special
 }
 
 var suites = []suite{
@@ -52,6 +62,8 @@ var suites = []suite{
 	{name: "over-budget", rounds: 3, only: []string{wasm, native, mattn}},
 	{name: "patterns", rounds: 3, only: []string{wasm, native, mattn, ncruces}},
 	{name: "uncached", rounds: 3, only: []string{wasm, native, mattn, ncruces}},
+	{name: "scans", rounds: 5, only: []string{wasm, oneCore, off, native, mattn, duckdb}},
+	{name: "scans-over-budget", rounds: 5, only: []string{wasm, oneCore, off, native, mattn}},
 }
 
 func main() {

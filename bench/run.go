@@ -29,7 +29,10 @@ func (r *runner) run(suites []suite) (all *results, err error) {
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(r.folder)) }()
 	for _, c := range r.contenders {
-		build := exec.Command("go", slices.Concat([]string{"build", "-o", filepath.Join(r.folder, c.name)}, c.build, []string{"./contenders/" + c.program})...)
+		if !slices.ContainsFunc(suites, func(s suite) bool { return s.has(c) }) {
+			continue
+		}
+		build := exec.Command("go", slices.Concat([]string{"build", "-C", "contenders/" + c.program, "-o", filepath.Join(r.folder, c.name)}, c.build)...)
 		if out, err := build.CombinedOutput(); err != nil {
 			return nil, fmt.Errorf("building %s: %w\n%s", c.name, err, out)
 		}
@@ -43,7 +46,7 @@ func (r *runner) run(suites []suite) (all *results, err error) {
 			log.Printf("%s, round %d", s.name, round+1)
 			for i := range r.contenders { // each round starts with another
 				c := r.contenders[(i+round)%len(r.contenders)]
-				if s.only != nil && !slices.Contains(s.only, c.name) {
+				if !s.has(c) {
 					continue
 				}
 				if err := r.once(c, s.name, all); err != nil {
@@ -57,7 +60,7 @@ func (r *runner) run(suites []suite) (all *results, err error) {
 
 func (r *runner) once(c contender, suite string, all *results) error {
 	process := exec.Command(filepath.Join(r.folder, c.name), fmt.Sprint("-scale=", r.scale), suite)
-	process.Env, process.Stderr = append(os.Environ(), "TVM_ENGINE="+c.engine), os.Stderr
+	process.Env, process.Stderr = append(os.Environ(), c.env...), os.Stderr
 	begin := time.Now()
 	out, err := process.Output()
 	took := time.Since(begin)

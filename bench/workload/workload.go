@@ -33,12 +33,15 @@ type Contender struct {
 	Within func(bytes int64, folder string) (*sql.DB, error)
 	// Append loads rows in bulk, if the driver has a way to.
 	Append func(conn *sql.Conn, table string, columns []string, rows int, row func(i int, values []any)) error
+	// NotSQLite leaves out the pragmas.
+	NotSQLite bool
 }
 
 // Suites are the sets of workloads. Each runs in a fresh process.
 var Suites = map[string]func(*Run){
 	"yardsticks": yardsticks, "analytic": analytic, "wal": wal, "appender": appender, "start": start,
 	"large": large, "large-sql": largeSQL, "over-budget": overBudget, "patterns": patterns, "uncached": uncachedPatterns,
+	"scans": scans, "scans-over-budget": scansOverBudget,
 }
 
 // Run is a suite in progress. Its methods end the process at the first error.
@@ -90,7 +93,9 @@ func (r *Run) connect(db *sql.DB) { r.conn = must(db.Conn(r.ctx)) }
 
 func (r *Run) inMemory() {
 	r.connect(must(r.InMemory()))
-	r.exec("PRAGMA cache_size=-65536")
+	if !r.NotSQLite {
+		r.exec("PRAGMA cache_size=-65536")
+	}
 }
 
 func (r *Run) exec(query string, args ...any) { must(r.conn.ExecContext(r.ctx, query, args...)) }

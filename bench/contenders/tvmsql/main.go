@@ -1,22 +1,26 @@
 // Command tvmsql is the contender for each engine. TVM_ENGINE chooses, and a build tag of that name imports it.
+// BENCH_PARALLEL is its _parallel.
 package main
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"fmt"
 	"net/url"
+	"os"
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/bench/workload"
 )
 
 func main() {
+	memory := ":memory:?_parallel=" + cmp.Or(os.Getenv("BENCH_PARALLEL"), "auto")
 	workload.Main(workload.Contender{
-		InMemory: func() (*sql.DB, error) { return tvmsql.Open(":memory:", tvmsql.WithMemory(8<<30)) },
+		InMemory: func() (*sql.DB, error) { return tvmsql.Open(memory, tvmsql.WithMemory(8<<30)) },
 		OnDisk:   func(path string) (*sql.DB, error) { return tvmsql.Open(path) },
 		Within: func(bytes int64, folder string) (*sql.DB, error) {
-			return tvmsql.Open(fmt.Sprintf(":memory:?_memory=%d&_spill_dir=%s", bytes, url.PathEscape(folder)))
+			return tvmsql.Open(fmt.Sprintf("%s&_memory=%d&_spill_dir=%s", memory, bytes, url.PathEscape(folder)))
 		},
 		Append: appendAll,
 	})
