@@ -1,6 +1,7 @@
 package direct
 
 import (
+	"bytes"
 	"math"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/vector"
@@ -87,33 +88,64 @@ func isNull(out *vector.Vector, args []*vector.Vector) bool {
 // outcomes has a bit for each order that makes a comparison true: 1 for less, 2 for equal and 4 for greater.
 var outcomes = map[string]uint64{"<": 1, "<=": 3, "=": 2, "!=": 5, ">": 4, ">=": 6, "is": 2, "is not": 5}
 
+// comparer's kernel is a method, since the compiler would not inline the calls in a closure's loops.
+type comparer struct {
+	outcome     uint64
+	nullIsValue bool
+	collation   vector.Collation
+}
+
 func compare(operator string, collation vector.Collation) kernel {
-	outcome, nullIsValue := outcomes[operator], operator[0] == 'i'
-	return func(out *vector.Vector, args []*vector.Vector) bool {
-		a, b, bits := args[0], args[1], out.Bits
-		x, y := a.Bits[:len(bits)], b.Bits[:len(bits)]
-		fill(out, vector.Integer)
-		switch seen := a.Seen | b.Seen; {
-		case seen == vector.Integer:
-			for i := range bits {
-				bits[i] = outcome >> (bit(int64(x[i]) >= int64(y[i])) + bit(int64(x[i]) > int64(y[i]))) & 1
-			}
-		case seen == vector.Real:
-			for i := range bits {
-				x, y := math.Float64frombits(x[i]), math.Float64frombits(y[i])
-				bits[i] = outcome >> (bit(x >= y) + bit(x > y)) & 1
-			}
-		default:
-			for i := range bits {
-				if (a.Kinds[i]|b.Kinds[i])&vector.Null != 0 && !nullIsValue {
-					out.Set(i, vector.Null, 0)
-				} else {
-					bits[i] = outcome >> uint(vector.Compare(a, i, b, i, collation)+1) & 1
-				}
+	return comparer{outcomes[operator], operator[0] == 'i', collation}.compare
+}
+
+func (c comparer) compare(out *vector.Vector, args []*vector.Vector) bool {
+	outcome, nullIsValue, collation := c.outcome, c.nullIsValue, c.collation
+	a, b, bits := args[0], args[1], out.Bits
+	x, y := a.Bits[:len(bits)], b.Bits[:len(bits)]
+	fill(out, vector.Integer)
+	switch seen := a.Seen | b.Seen; {
+	case seen == vector.Integer:
+		for i := range bits {
+			bits[i] = outcome >> (bit(int64(x[i]) >= int64(y[i])) + bit(int64(x[i]) > int64(y[i]))) & 1
+		}
+	case seen == vector.Real:
+		for i := range bits {
+			x, y := math.Float64frombits(x[i]), math.Float64frombits(y[i])
+			bits[i] = outcome >> (bit(x >= y) + bit(x > y)) & 1
+		}
+	case seen == vector.Number && compareAsReals(bits, a, b, outcome):
+	case seen == vector.Text && collation == vector.Binary:
+		for i := range bits {
+			bits[i] = outcome >> uint(bytes.Compare(a.Bytes(i), b.Bytes(i))+1) & 1
+		}
+	default:
+		for i := range bits {
+			if (a.Kinds[i]|b.Kinds[i])&vector.Null != 0 && !nullIsValue {
+				out.Set(i, vector.Null, 0)
+			} else {
+				bits[i] = outcome >> uint(vector.Compare(a, i, b, i, collation)+1) & 1
 			}
 		}
-		return true
 	}
+	return true
+}
+
+// compareAsReals is for reals on one side and integers on the other. It reports whether each of those was exact as a real.
+func compareAsReals(out []uint64, a, b *vector.Vector, outcome uint64) bool {
+	if a.Seen == vector.Integer {
+		a, b, outcome = b, a, outcome&2|outcome>>2|outcome&1<<2
+	}
+	if a.Seen != vector.Real || b.Seen != vector.Integer {
+		return false
+	}
+	var wide uint64
+	reals, integers := a.Bits[:len(out)], b.Bits[:len(out)]
+	for i := range out {
+		x, y := math.Float64frombits(reals[i]), float64(int64(integers[i]))
+		out[i], wide = outcome>>(bit(x >= y)+bit(x > y))&1, wide|(integers[i]+1<<52)
+	}
+	return wide < 1<<53
 }
 
 // choose takes pairs of a condition and a value, and perhaps a last value for when none holds.

@@ -8,34 +8,35 @@ import (
 )
 
 // arithmetic follows https://sqlite.org/lang_expr.html#operators_and_parse_affecting_attributes
-func arithmetic(operator byte) kernel {
-	return func(out *vector.Vector, args []*vector.Vector) bool {
-		a, b := args[0], args[1]
-		if hasStrings(a, b) {
-			return false
-		}
-		if (a.Seen == vector.Real || b.Seen == vector.Real) && (a.Seen|b.Seen)&vector.Null == 0 && onlyReals(operator, out, a, b) {
-			return true
-		}
-		for i := range out.Kinds {
-			kinds := a.Kinds[i] | b.Kinds[i]
-			if kinds == vector.Integer {
-				if n, ok := onIntegers(operator, int64(a.Bits[i]), int64(b.Bits[i])); ok {
-					out.Set(i, vector.Integer, uint64(n))
-					continue
-				}
-			}
-			switch {
-			case kinds&vector.Null != 0, kinds == vector.Integer && operator == '%':
-				out.Set(i, vector.Null, 0)
-			case operator == '%' || operator == '&' || operator == '|':
-				return false
-			default:
-				out.SetReal(i, onReals(operator, a.Float(i), b.Float(i)))
-			}
-		}
+type arithmetic byte
+
+func (op arithmetic) apply(out *vector.Vector, args []*vector.Vector) bool {
+	operator := byte(op)
+	a, b := args[0], args[1]
+	if hasStrings(a, b) {
+		return false
+	}
+	if (a.Seen == vector.Real || b.Seen == vector.Real) && (a.Seen|b.Seen)&vector.Null == 0 && onlyReals(operator, out, a, b) {
 		return true
 	}
+	for i := range out.Kinds {
+		kinds := a.Kinds[i] | b.Kinds[i]
+		if kinds == vector.Integer {
+			if n, ok := onIntegers(operator, int64(a.Bits[i]), int64(b.Bits[i])); ok {
+				out.Set(i, vector.Integer, uint64(n))
+				continue
+			}
+		}
+		switch {
+		case kinds&vector.Null != 0, kinds == vector.Integer && operator == '%':
+			out.Set(i, vector.Null, 0)
+		case operator == '%' || operator == '&' || operator == '|':
+			return false
+		default:
+			out.SetReal(i, onReals(operator, a.Float(i), b.Float(i)))
+		}
+	}
+	return true
 }
 
 // onIntegers fails for an overflow, after which SQLite uses reals, and for a division by zero.

@@ -65,8 +65,8 @@ func (p *Program) unary(t *split.Term) int {
 
 var operators = map[string]kernel{
 	"and": and, "or": or, "||": concatenate,
-	"+": arithmetic('+'), "-": arithmetic('-'), "*": arithmetic('*'), "/": arithmetic('/'), "%": arithmetic('%'),
-	"&": arithmetic('&'), "|": arithmetic('|'),
+	"+": arithmetic('+').apply, "-": arithmetic('-').apply, "*": arithmetic('*').apply, "/": arithmetic('/').apply, "%": arithmetic('%').apply,
+	"&": arithmetic('&').apply, "|": arithmetic('|').apply,
 }
 
 func (p *Program) binary(t *split.Term) int {

@@ -31,7 +31,6 @@ type Program struct {
 	table     *split.Table
 	foldsCase bool // LIKE does
 	slots     int
-	rowids    int
 	columns   map[int]int // the slot of each that is read
 	constants []int       // their slots
 	steps     []step
@@ -45,6 +44,7 @@ type step struct {
 	kernel kernel
 	out    int
 	args   []int
+	needed []int // of a filter: the columns that are used after it
 }
 
 // kernel gets an out that is as long as its arguments, and has seen no kind.
@@ -53,7 +53,6 @@ type kernel func(out *vector.Vector, args []*vector.Vector) bool
 // Compile takes a block of one table.
 func Compile(b *split.Block, foldsCase bool) (*Program, error) {
 	p := &Program{table: b.Tables[0], foldsCase: foldsCase, columns: map[int]int{}, known: map[int]int{}}
-	p.rowids = p.slot()
 	for _, filter := range b.Filters() {
 		p.steps = append(p.steps, step{args: []int{p.term(filter)}})
 		clear(p.known)
@@ -66,9 +65,22 @@ func Compile(b *split.Block, foldsCase bool) (*Program, error) {
 		p.inputs = append(p.inputs, slot)
 	}
 	if p.slots > maxSlots {
-		p.unsure("so many terms")
+		return nil, fmt.Errorf("%w so many terms", ErrUnsure)
 	}
+	p.markNeeded()
 	return p, p.err
+}
+
+func (p *Program) markNeeded() {
+	used := slices.Clone(p.inputs)
+	for i, s := range slices.Backward(p.steps) {
+		for _, slot := range p.columns {
+			if s.kernel == nil && slices.Contains(used, slot) {
+				p.steps[i].needed = append(p.steps[i].needed, slot)
+			}
+		}
+		used = append(used, s.args...)
+	}
 }
 
 func (p *Program) unsure(what string) int {
@@ -85,7 +97,7 @@ func (p *Program) slot() int {
 
 func (p *Program) apply(k kernel, args ...int) int {
 	out := p.slot()
-	p.steps = append(p.steps, step{k, out, args})
+	p.steps = append(p.steps, step{kernel: k, out: out, args: args})
 	return out
 }
 
@@ -107,10 +119,7 @@ func (p *Program) term(t *split.Term) int {
 }
 
 func (p *Program) column(field int) int {
-	if field == split.Rowid {
-		return p.rowids
-	}
-	if p.table.Columns[field].Virtual {
+	if field != split.Rowid && p.table.Columns[field].Virtual {
 		return p.unsure("a generated column")
 	}
 	if _, ok := p.columns[field]; !ok {
@@ -146,8 +155,12 @@ type Frame struct {
 // NewFrame returns one for the program.
 func (p *Program) NewFrame() *Frame {
 	f := &Frame{slots: make([]vector.Vector, p.slots)}
-	f.rows = btree.Rows{Rowids: &f.slots[p.rowids], Heap: &f.heap}
+	f.rows = btree.Rows{Heap: &f.heap}
 	for field, slot := range p.columns {
+		if field == split.Rowid {
+			f.rows.Rowids = &f.slots[slot]
+			continue
+		}
 		place, v, c := p.place(field), &f.slots[slot], p.table.Columns[field]
 		f.rows.Fields = append(f.rows.Fields, make([]*vector.Vector, max(0, place+1-len(f.rows.Fields)))...)
 		f.rows.Fields[place], v.Heap = v, &f.heap
@@ -186,7 +199,7 @@ func (p *Program) Run(f *Frame, file *btree.File, leaves []btree.Leaf, within bt
 	for _, v := range f.reals {
 		restoreReals(v)
 	}
-	rows = f.rows.Rowids.Len()
+	rows = f.rows.Count
 	for i, slot := range p.constants {
 		repeat(&f.slots[slot], &p.Values, i, rows)
 	}
@@ -197,7 +210,7 @@ func (p *Program) Run(f *Frame, file *btree.File, leaves []btree.Leaf, within bt
 		}
 		var ok bool
 		if s.kernel == nil {
-			rows, ok = p.filter(f, f.args[0])
+			rows, ok = p.filter(f, f.args[0], s.needed)
 		} else {
 			out := &f.slots[s.out]
 			out.Resize(rows)
@@ -211,24 +224,22 @@ func (p *Program) Run(f *Frame, file *btree.File, leaves []btree.Leaf, within bt
 	return rows, nil
 }
 
-func (p *Program) filter(f *Frame, condition *vector.Vector) (rows int, ok bool) {
+func (p *Program) filter(f *Frame, condition *vector.Vector, needed []int) (rows int, ok bool) {
 	if condition.Seen&vector.String != 0 {
 		return 0, false
 	}
 	kept := slices.Grow(f.kept[:0], condition.Len())[:condition.Len()]
-	for i := range kept { // with no branch, which would often be guessed wrong
+	kinds, values := condition.Kinds[:len(kept)], condition.Bits[:len(kept)]
+	for i := range kept { // isTrue, with no branch, which would often be guessed wrong
 		kept[rows] = int32(i)
-		rows += int(bit(isTrue(condition, i)))
+		rows += int(bit(values[i]<<bit(kinds[i] == vector.Real) != 0))
 	}
 	f.kept = kept
 	if rows == len(kept) {
 		return rows, true
 	}
-	f.rows.Rowids.Keep(kept[:rows])
-	for _, v := range f.rows.Fields {
-		if v != nil {
-			v.Keep(kept[:rows])
-		}
+	for _, slot := range needed {
+		f.slots[slot].Keep(kept[:rows])
 	}
 	for _, slot := range p.constants {
 		f.slots[slot].Resize(rows)

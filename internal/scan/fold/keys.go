@@ -24,7 +24,11 @@ type keyTable struct {
 
 	seed     uint64
 	textSeed maphash.Seed
+	touched  uint64 // means nothing, but keeps the compiler from dropping the reads that make it
 }
+
+// cachedGroups is about as many as a core's cache holds. With more, a short loop first touches what a batch will need, so that its misses overlap.
+const cachedGroups = 8192
 
 type slot struct {
 	hash  uint64
@@ -114,6 +118,12 @@ func short(p []byte) (n uint64) {
 func (t *keyTable) find(ctx context.Context, b *Batch) error {
 	b.groups, b.fresh = grow(b.groups, b.Rows), b.fresh[:0]
 	groups := b.groups[:b.Rows]
+	if t.count > cachedGroups {
+		shift := bits.LeadingZeros64(uint64(len(t.slots) - 1))
+		for _, hash := range b.hashes[:len(groups)] {
+			t.touched += t.slots[hash>>shift].hash
+		}
+	}
 	for i, hash := range b.hashes[:len(groups)] {
 		s := probe(t.slots, hash)
 		if s.group != 0 {
@@ -175,6 +185,16 @@ func (t *keyTable) double(ctx context.Context) error {
 
 // verify checks that each row has its group's key.
 func (t *keyTable) verify(v, kept *vector.Vector, groups []uint32, collation vector.Collation) error {
+	if t.count > cachedGroups && kept.Seen&vector.String != 0 {
+		for _, group := range groups {
+			t.touched += kept.Bits[group] + uint64(kept.Kinds[group])
+		}
+		for _, group := range groups {
+			if offset, _ := vector.Unspan(kept.Bits[group]); offset < len(kept.Heap.Bytes) {
+				t.touched += uint64(kept.Heap.Bytes[offset])
+			}
+		}
+	}
 	kinds, values := v.Kinds[:len(groups)], v.Bits[:len(groups)]
 	for i, group := range groups {
 		if kind := kinds[i]; kind == kept.Kinds[group] {

@@ -22,18 +22,22 @@ const (
 type Rows struct {
 	// Fields has a vector for each field that is wanted, and nil for the others. A record that ends before a field has NULL there.
 	Fields []*vector.Vector
-	Rowids *vector.Vector
-	Heap   *vector.Heap // of Fields
+	Rowids *vector.Vector // or nil
+	Heap   *vector.Heap   // of Fields
 	// Shortest is the fewest of Fields that any of the records had.
 	Shortest int
+	Count    int
+	// plainly is for tests. It leaves out the quick way.
+	plainly bool
 
-	page []byte // for overflow pages
+	page    []byte // for overflow pages
+	cursors []cursor
 }
 
 // Read replaces the rows with those of the leaves that are within the range. The pages themselves become the heap, so text is not copied.
 func (f *File) Read(r *Rows, leaves []Leaf, within Range) error {
 	size := f.PageSize
-	pages := slices.Grow(r.Heap.Bytes[:0], len(leaves)*size)[:len(leaves)*size]
+	pages := slices.Grow(r.Heap.Bytes[:0], len(leaves)*size+len(window{}))[:len(leaves)*size]
 	r.Heap.Bytes, r.Shortest = pages, len(r.Fields)
 	for from, to := 0, 1; from < len(leaves); from, to = to, to+1 {
 		for to < len(leaves) && leaves[to].Page == leaves[to-1].Page+1 {
@@ -56,12 +60,17 @@ func (f *File) Read(r *Rows, leaves []Leaf, within Range) error {
 			return damaged("a leaf is empty")
 		}
 		r.resize(row + n.cells())
-		if row, err = f.readLeaf(r, &n, i*size, row, within); err != nil {
+		whole := (within.First == All.First || i > 0) && leaf.Last <= within.Last // as far as we know
+		if whole && !r.plainly && f.readQuickly(r, &n, i*size, row) {
+			row += n.cells()
+		} else if row, err = f.readLeaf(r, &n, i*size, row, within); err != nil {
 			return err
 		}
 	}
 	r.resize(row)
-	r.Rowids.Seen = vector.Integer
+	if r.Rowids != nil {
+		r.Rowids.Seen = vector.Integer
+	}
 	for _, v := range r.Fields {
 		if v != nil {
 			v.Survey()
@@ -71,7 +80,9 @@ func (f *File) Read(r *Rows, leaves []Leaf, within Range) error {
 }
 
 func (r *Rows) resize(n int) {
-	r.Rowids.Resize(n)
+	if r.Count = n; r.Rowids != nil {
+		r.Rowids.Resize(n)
+	}
 	for _, v := range r.Fields {
 		if v != nil {
 			v.Resize(n)
@@ -93,7 +104,9 @@ func (f *File) readLeaf(r *Rows, n *node, base, row int, within Range) (int, err
 		if int64(key) < within.First || int64(key) > within.Last {
 			continue
 		}
-		r.Rowids.Kinds[row], r.Rowids.Bits[row] = vector.Integer, key
+		if r.Rowids != nil {
+			r.Rowids.Set(row, vector.Integer, key)
+		}
 		if size > mostLocal {
 			if err := f.readLong(r, row, page, base, at, size); err != nil {
 				return 0, err
@@ -144,8 +157,8 @@ func (f *File) readLong(r *Rows, row int, page []byte, base, at int, size uint64
 	return nil
 }
 
-// fixedSizes has the bytes that each serial type below 12 takes. Types 10 and 11 are not used.
-var fixedSizes = [12]uint64{0, 1, 2, 3, 4, 6, 8, 8, 0, 0, wrongRecord, wrongRecord}
+// fixedSizes has the bytes that each serial type below 12 takes.
+var fixedSizes = [12]uint64{0, 1, 2, 3, 4, 6, 8, 8, 0, 0, 0, 0}
 
 // wrongRecord is a length that no record has.
 const wrongRecord = 1 << 40
@@ -208,6 +221,8 @@ func (r *Rows) decode(row int, record []byte, base int) (need uint64) {
 			}
 		case 8, 9:
 			bits = serial - 8
+		case 10, 11: // which are not used
+			return wrongRecord
 		default:
 			kind, bits = vector.Blob>>(serial&1), vector.Span(base+int(from), int(size))
 		}
