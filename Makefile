@@ -6,7 +6,7 @@ WASM2GO ?= go run github.com/ncruces/wasm2go@v0.4.22 -unsafe
 NCRUCES := github.com/ncruces/go-sqlite3
 NEWER_NCRUCES := v0.38.1
 MODULES := $(dir $(shell find . -name go.mod))
-ENGINE_SUITES := . ./tests/driver ./native ./cmd/tvmsql ./archive ./vfskv ./kv/external ./tenant ./capacity ./internal/testenv/slt ./internal/vfs/vfsdisk
+ENGINE_SUITES := . ./tests/driver ./tests/scans ./native ./cmd/tvmsql ./archive ./vfskv ./kv/external ./tenant ./capacity ./internal/testenv/slt ./internal/vfs/vfsdisk
 GUEST_SUITES := ./internal/guest ./pcache ./pool ./probe
 # The race detector can learn nothing within SQLite, whose memory is not Go's, and would take minutes to compile it.
 RACE := -race -gcflags='$(NCRUCES)-wasm/...=-race=false -d=checkptr=0'
@@ -39,7 +39,7 @@ soak:
 
 race:
 	$(GO_TEST) $(RACE) -short ./...
-	TVM_ENGINE=native $(GO_TEST) $(RACE) -short . ./tests/driver ./internal/vfs/vfsdisk
+	TVM_ENGINE=native $(GO_TEST) $(RACE) -short . ./tests/driver ./tests/scans ./internal/vfs/vfsdisk
 
 FUZZ_TIME ?= 2m
 fuzz:

@@ -59,7 +59,7 @@ func (c *Conn) consult() { c.trial, c.consulted = Trial{}, true }
 func (r *Rows) hold() {
 	for t := &r.stmt.conn.trial; t.Holds && r.more && r.err == nil && len(r.buffer) < returningBuffer; {
 		t.delaying = true
-		r.fill(r.stmt, 1)
+		r.fill(r.stmt, len(r.buffer)+1)
 	}
 }
 

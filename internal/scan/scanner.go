@@ -131,7 +131,7 @@ const largeBytes = 1 << 20
 var (
 	errSmall       = errors.New("it scans less than 1 MiB of any table that is in a region")
 	errUncommitted = errors.New("the connection has changes that are not committed")
-	errShort       = errors.New("it was soon over")
+	errShort       = errors.New("it soon ended, or gave a row")
 	errOff         = errors.New("scans in the host are off (--parallel, _parallel)")
 )
 

@@ -67,7 +67,9 @@ func (g *generator) several(least, most int, separator string, item func() strin
 	return strings.Join(items, separator)
 }
 
-func (g *generator) collation() string { return " COLLATE " + pick(g, "NOCASE", "nocase", "RTRIM", "BINARY") }
+func (g *generator) collation() string {
+	return " COLLATE " + pick(g, "NOCASE", "nocase", "RTRIM", "BINARY")
+}
 
 // schema returns a script that makes a large table t and the smaller u and v.
 func (g *generator) schema() string {

@@ -145,7 +145,7 @@ func (p Plan) Surrounds(blocks []*Block, whole Plan) bool {
 		within = append(within, b.parents(whole)...)
 	}
 	for _, step := range p {
-		if strings.HasPrefix(step.Detail, "SCAN "+GroupsAlias+" VIRTUAL TABLE") {
+		if loop, ok := step.loop(); ok && strings.HasPrefix(loop, GroupsAlias+" VIRTUAL TABLE") {
 			halves = append(halves, step.Parent)
 		}
 	}

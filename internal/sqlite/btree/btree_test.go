@@ -108,12 +108,12 @@ func show(column string) string {
 func TestRowsAreThoseThatSQLiteReads(t *testing.T) {
 	for _, setup := range []string{"PRAGMA page_size=512", "PRAGMA page_size=4096", "PRAGMA page_size=65536", ".filectrl reserve_bytes 24"} {
 		for wanted, columns := range map[int]string{0: "", 0b1111: "abcd", 0b0100: "c", 0b1010: "bd"} {
-			for _, within := range []Range{All, {100, 1 << 45}, {-5, 0}, {1<<50 + 1000, 1<<50 + 2000}, {9, 8}} {
+			for _, within := range []Range{All, {100, 1 << 45}, {-5, 0}, {1<<50 + 500, 1<<50 + 1000}, {9, 8}} {
 				query := "SELECT rowid"
 				for _, column := range columns {
 					query += show(string(column))
 				}
-				image, want := build(t, ".output "+os.DevNull, setup, strings.Replace(mixed, "%d", "4000", 1), ".output",
+				image, want := build(t, ".output "+os.DevNull, setup, strings.Replace(mixed, "%d", "1500", 1), ".output",
 					fmt.Sprintf("%s FROM t WHERE rowid BETWEEN %d AND %d", query, within.First, within.Last))
 				for _, plainly := range []bool{false, true} {
 					if got, err := dump(image, newRows(wanted, plainly), within); got != want || err != nil {
