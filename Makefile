@@ -77,11 +77,12 @@ guest:
 capacity:
 	TVM_COMBINED_4GIB=1 go run ./cmd/tvmsql capacity
 
-# The engines against the other drivers. It prints the first three tables of docs/benchmarks.md, and redraws its chart.
+# The engines against the other drivers. It prints the first four tables of docs/benchmarks.md, and redraws its chart.
 bench:
 	cd bench && go run . -chart ../docs/benchmarks.svg yardsticks analytic wal appender start
-	cd bench && go run . large large-sql over-budget
-	cd bench && go run . patterns uncached
+	cd bench && go run . scans scans-over-budget
+	cd bench && BENCH_PARALLEL=off go run . large large-sql over-budget
+	cd bench && BENCH_PARALLEL=off go run . patterns uncached
 
 # The other figures on that page.
 ratios:

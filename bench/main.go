@@ -62,8 +62,8 @@ var suites = []suite{
 	{name: "over-budget", rounds: 3, only: []string{wasm, native, mattn}},
 	{name: "patterns", rounds: 3, only: []string{wasm, native, mattn, ncruces}},
 	{name: "uncached", rounds: 3, only: []string{wasm, native, mattn, ncruces}},
-	{name: "scans", rounds: 5, only: []string{wasm, oneCore, off, native, mattn, duckdb}},
-	{name: "scans-over-budget", rounds: 5, only: []string{wasm, oneCore, off, native, mattn}},
+	{name: "scans", rounds: 3, only: []string{wasm, oneCore, off, native, mattn, duckdb}},
+	{name: "scans-over-budget", rounds: 5, only: []string{wasm, oneCore, native, mattn}},
 }
 
 func main() {

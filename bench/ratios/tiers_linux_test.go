@@ -37,7 +37,7 @@ const (
 )
 
 func load(b *testing.B, c tvm.Config, rows int) *sql.DB {
-	db := OpenIn(b, c, ":memory:")
+	db := OpenIn(b, c, ":memory:?_parallel=off") // so that SQLite reads each page through the tiers
 	Exec(b, db, logRows, rows)
 	return db
 }

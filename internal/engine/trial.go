@@ -24,6 +24,8 @@ type Trial struct {
 	Judge func(delaying bool) bool
 	// Holds keeps the first rows back until the trial has ended.
 	Holds bool
+	// Doublings make it longer.
+	Doublings int
 
 	steps    int
 	delaying bool
@@ -41,7 +43,7 @@ func (c *Conn) judge(steps int) error {
 	if c.safe {
 		steps = safeProgressSteps
 	}
-	if t.steps += steps; t.steps < trialSteps {
+	if t.steps += steps; t.steps < trialSteps<<t.Doublings {
 		return nil
 	}
 	judge, delaying := t.Judge, t.delaying

@@ -75,17 +75,24 @@ func New(c *engine.Conn, settings Settings, open Opener, counters *Counters) *Sc
 	return s
 }
 
-// Memory keeps a statement that the host cannot take from being stopped in vain each time that it runs.
+// Memory keeps a statement that the host does not take from being looked at in vain each time that it runs.
 type Memory struct {
-	refusals int // in a row
-	skips    int // runs that will get no trial
-	why      error
+	// One that read too little gets a longer trial, since it may read more another time.
+	doublings int
+	// Any other gets none for a while.
+	refusals, skips int
+	why             error
 }
 
 func (m *Memory) refuse(why error) {
-	const mostRefusals = 8
-	m.refusals = min(m.refusals+1, mostRefusals)
-	m.skips, m.why = 1<<m.refusals/4, why
+	const most = 8
+	switch {
+	case errors.Is(why, errSmall):
+		m.doublings = min(m.doublings+1, most/2)
+	case !errors.Is(why, errUncommitted):
+		m.refusals = min(m.refusals+1, most)
+		m.skips, m.why = 1<<m.refusals/4, why
+	}
 }
 
 // Query is [engine.Stmt.Query] for a statement that was compiled from text.
@@ -101,8 +108,11 @@ func (s *Scanner) Query(ctx context.Context, stmt *engine.Stmt, text *sqltext.St
 	case s.Eager:
 		s.judgeQuery(false)
 	default:
-		rows, err := stmt.Try(ctx, parameters, whole, engine.Trial{Judge: s.judge, Holds: text.Distinct})
+		rows, err := stmt.Try(ctx, parameters, whole, engine.Trial{Judge: s.judge, Holds: text.Distinct, Doublings: m.doublings})
 		if !errors.Is(err, engine.ErrOvertaken) {
+			if errors.Is(s.route.Why, errSmall) {
+				m.refuse(errSmall)
+			}
 			return rows, err
 		}
 	}
@@ -114,7 +124,7 @@ func (s *Scanner) Query(ctx context.Context, stmt *engine.Stmt, text *sqltext.St
 			return rows, err
 		}
 	}
-	if !s.Eager {
+	if !s.Eager && ctx.Err() == nil {
 		m.refuse(s.route.Why)
 	}
 	return stmt.Query(ctx, parameters, whole)

@@ -68,6 +68,9 @@ func TestGeneratedQueriesHaveSQLitesAnswers(t *testing.T) {
 	count := Scale(40)
 	if testenv.Soak() {
 		count = 4000
+		if Stats(t, Open(t, ":memory:")).Engine == "wazero" { // which is slow to open connections
+			count = 400
+		}
 	}
 	count = cmp.Or(*schemas, count)
 	ways, reasons, failures := map[scan.Way]int{}, map[string]int{}, 0

@@ -225,10 +225,9 @@ func (g *generator) block(named bool) (string, int) {
 // query returns SQL that is nearly always valid, and its arguments.
 func (g *generator) query() (string, []any) {
 	g.args, g.wild = nil, g.chance(35)
-	sql, columns := g.block(false)
-	if g.chance(20) {
-		g.args = nil
-		sql, columns = g.block(g.chance(90))
+	nested := g.chance(20)
+	sql, columns := g.block(nested && g.chance(90))
+	if nested {
 		last := fmt.Sprint("r", columns)
 		around := pick(g, "SELECT * FROM @", "SELECT * FROM @ WHERE r1 > 1", "SELECT count(*), max("+last+") FROM @", "SELECT r1, typeof("+last+") FROM @ ORDER BY "+last+" DESC LIMIT 4",
 			"SELECT q.r1, u.a FROM @ JOIN u ON u.a = q.r1", "SELECT * FROM v LEFT JOIN @ ON q.r1 = v.b", "SELECT r1, count(*) FROM @ GROUP BY "+last, "SELECT r1 = '1', r1 < 'B' FROM @ ORDER BY r1",

@@ -152,6 +152,18 @@ func TestARefusalIsRemembered(t *testing.T) {
 	p.check(scan.Direct, "", query)
 }
 
+func TestATableThatHasGrownIsTakenAtOnce(t *testing.T) {
+	p := newPair(t, "", sales+"CREATE TABLE growing AS SELECT * FROM sales LIMIT 14000")
+	const query = "SELECT item, count(*) FROM growing GROUP BY 1"
+	p.check(scan.Declined, "less than 1 MiB", query)
+	for range 9 {
+		Query(t, p.host, query)
+	}
+	p.check(scan.Plain, "", query)
+	p.exec("INSERT INTO growing SELECT sales.* FROM sales, shops LIMIT 100000")
+	p.check(scan.Direct, "", query)
+}
+
 // large is 20 MiB, and hardly compresses.
 const large = "CREATE TABLE large AS SELECT value AS n, value % 5 AS kind, randomblob(200) AS b FROM generate_series(1, 96000)"
 

@@ -19,15 +19,16 @@ type counts struct {
 func (c *counts) Fold(_ context.Context, b *Batch) error {
 	c.counts = grow(c.counts, b.total)
 	counts, groups := c.counts, b.groups[:b.Rows]
-	if c.input != None && b.Inputs[c.input].Seen&vector.Null != 0 {
+	switch {
+	case c.input != None && b.Inputs[c.input].Seen&vector.Null != 0:
 		for i, kind := range b.Inputs[c.input].Kinds[:len(groups)] {
 			if kind != vector.Null {
 				counts[groups[i]]++
 			}
 		}
-	} else if b.total == 1 {
+	case b.total == 1:
 		counts[0] += int64(b.Rows)
-	} else {
+	default:
 		for _, group := range groups {
 			counts[group]++
 		}

@@ -27,17 +27,20 @@ type Rows struct {
 	// Shortest is the fewest of Fields that any of the records had.
 	Shortest int
 	Count    int
-	// plainly is for tests. It leaves out the quick way.
-	plainly bool
 
 	page    []byte // for overflow pages
 	cursors []cursor
+	plainly bool // the quick way is left out, as not worth its memory
 }
 
 // Read replaces the rows with those of the leaves that are within the range. The pages themselves become the heap, so text is not copied.
 func (f *File) Read(r *Rows, leaves []Leaf, within Range) error {
 	size := f.PageSize
-	pages := slices.Grow(r.Heap.Bytes[:0], len(leaves)*size+len(window{}))[:len(leaves)*size]
+	room := len(leaves) * size
+	if !r.plainly {
+		room += len(window{})
+	}
+	pages := slices.Grow(r.Heap.Bytes[:0], room)[:len(leaves)*size]
 	r.Heap.Bytes, r.Shortest = pages, len(r.Fields)
 	for from, to := 0, 1; from < len(leaves); from, to = to, to+1 {
 		for to < len(leaves) && leaves[to].Page == leaves[to-1].Page+1 {

@@ -6,7 +6,7 @@ import "github.com/tvmsql/tvmsql/internal/sqlite/vector"
 func (f *File) Tables(visit func(name []byte, root uint32)) error {
 	heap := new(vector.Heap)
 	kinds, names, roots := &vector.Vector{Heap: heap}, &vector.Vector{Heap: heap}, &vector.Vector{Heap: heap}
-	rows := Rows{Fields: []*vector.Vector{kinds, names, nil, roots}, Heap: heap}
+	rows := Rows{Fields: []*vector.Vector{kinds, names, nil, roots}, Heap: heap, plainly: true}
 	w, err := f.Walk(1, All)
 	if err != nil {
 		return err

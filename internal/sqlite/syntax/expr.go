@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -72,6 +73,8 @@ var levels = map[string]int{
 	"||": concatLevel, "->": concatLevel, "->>": concatLevel, "collate": collateLevel,
 }
 
+var plainest = map[string]string{"==": "=", "<>": "!="}
+
 func (p *parser) expr() *Expr { return p.exprAbove(0) }
 
 // exprAbove stops at an operator that binds no more tightly than that.
@@ -130,7 +133,7 @@ func (p *parser) operation(left *Expr) *Expr {
 	case e.Not:
 		p.fail()
 	default:
-		e.Name = strings.NewReplacer("==", "=", "<>", "!=").Replace(e.Name)
+		e.Name = cmp.Or(plainest[e.Name], e.Name)
 		e.add(p.exprAbove(levels[t.value]))
 	}
 	return p.finish(e)

@@ -49,7 +49,8 @@ func (c Collation) Compare(a, b []byte) int {
 func (c Collation) Fold(text []byte, scratch *[]byte) []byte {
 	switch c {
 	case NoCase:
-		folded := append((*scratch)[:0], text...)
+		*scratch = append((*scratch)[:0], text...)
+		folded := *scratch
 		for i, b := range folded {
 			if b == 0 {
 				clear(folded[i:])
@@ -57,7 +58,6 @@ func (c Collation) Fold(text []byte, scratch *[]byte) []byte {
 			}
 			folded[i] = Lower(b)
 		}
-		*scratch = folded
 		return folded
 	case RTrim:
 		return bytes.TrimRight(text, " ")

@@ -14,8 +14,8 @@ import (
 	"github.com/tvmsql/tvmsql/tvm/replay"
 )
 
-// DSN has a small cache, so that the tiers see the pattern.
-const DSN = ":memory:?_cache_size=100"
+// DSN has a small cache, and leaves every scan to SQLite, so that the tiers see the pattern.
+const DSN = ":memory:?_cache_size=100&_parallel=off"
 
 // Workload is SQL that makes a database, and SQL that uses it.
 type Workload struct{ Name, Setup, Work string }
