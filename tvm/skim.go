@@ -22,7 +22,8 @@ func (*inner) Skim(ctx context.Context, snapshot io.ReaderAt, p []byte, off int6
 	return nil
 }
 
-// skim reads some whole pages of the tree from wherever they are. It leaves to an ordinary read those that there is room to make hot.
+// skim reads some whole pages of the tree from wherever they are. It leaves to an ordinary read those that there is room to make hot,
+// and those of the external tier, which are too far away to do without reading ahead.
 func (s *Snapshot) skim(ctx context.Context, p []byte, off int64) (n int, err error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
@@ -35,9 +36,9 @@ func (s *Snapshot) skim(ctx context.Context, p []byte, off int64) (n int, err er
 			break
 		}
 		page := d.lock(id)
-		isHot := page.isHot()
+		isHot, isFar := page.isHot(), page.stored().tier() == external
 		page.unlock()
-		if !isHot && !crowded {
+		if !isHot && (isFar || !crowded) {
 			break
 		}
 		r.record(trace.Read, !isHot, index, id)

@@ -178,7 +178,7 @@ func (w *worker) advance(p *place) {
 	w.buffers -= b.size
 	b.size = b.bytes()
 	w.buffers += b.size
-	w.err = cmp.Or(w.err, w.account.cover(w.held(), w.buffers))
+	w.err = cmp.Or(w.err, w.account.cover(w.held(), w.buffers, w.route.Workers))
 }
 
 func (w *worker) read(fill filler) {

@@ -13,6 +13,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/scan/split"
 	"github.com/tvmsql/tvmsql/internal/sqlite/btree"
 	"github.com/tvmsql/tvmsql/internal/sqlite/vector"
+	"github.com/tvmsql/tvmsql/internal/sys/loans"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 )
 
@@ -139,7 +140,8 @@ var running atomic.Int64
 func (s *scan) run(ctx context.Context) error {
 	scans := int(running.Add(1))
 	defer running.Add(-1)
-	workers := (runtime.GOMAXPROCS(0) + scans - 1) / scans
+	budget := loans.Of(s.conn.Files.Directory).Limit.Load()
+	workers := min((runtime.GOMAXPROCS(0)+scans-1)/scans, int(max(budget/budgetPerWorker, 2)))
 	if s.Workers > 0 && (s.Workers < workers || s.Eager) {
 		workers = s.Workers
 	}
