@@ -65,7 +65,11 @@ func (s *Stmt) Try(ctx context.Context, parameters []byte, whole bool, trial Tri
 	}
 	failed := r.err != nil // a later failure comes after the rows that are held
 	r.hold()
-	if r.writing = r.more && !s.readOnly; r.writing {
+	if errors.Is(c.stopped, ErrOvertaken) { // even if a virtual table has hidden that from SQLite
+		r.err = ErrOvertaken
+	}
+	r.writing = r.more && !s.readOnly
+	if r.writing {
 		c.writes.open++
 	}
 	c.leave()

@@ -49,15 +49,19 @@ func everyRecord(t testing.TB) []byte {
 	return out.Bytes()
 }
 
-// The file was written in format 1, and must read the same in every release.
+// A file was written in each format, and must read the same in every release.
 func TestRecordsComeBack(t *testing.T) {
-	stored, err := os.ReadFile("testdata/format1.trace")
-	if err != nil {
-		t.Fatal(err)
+	all := [][]byte{everyRecord(t)}
+	for version := range byte(2) {
+		stored, err := os.ReadFile(fmt.Sprintf("testdata/format%d.trace", version+1))
+		if err != nil || stored[len("TVMTRACE")] != version+1 {
+			t.Fatal(version+1, err)
+		}
+		all = append(all, stored)
 	}
 	const want = "tick {1 2 3 4 5 6}; name 14 é; block 2 14 1099511627776 9 false; block 0 14 0 4294967295 true; " +
 		"block 1 16 3 9 false; free 9; name 1 a.db; page 4 1 2 4096; page 5 1 1 512"
-	for _, data := range [][]byte{stored, everyRecord(t)} {
+	for _, data := range all {
 		if got, err := describe(data); got != want || err != nil {
 			t.Errorf("got %s, %v", got, err)
 		}
