@@ -9,7 +9,7 @@ MODULES := $(dir $(shell find . -name go.mod))
 ENGINE_SUITES := . ./tests/driver ./tests/scans ./native ./cmd/tvmsql ./archive ./vfskv ./kv/external ./tenant ./capacity ./internal/testenv/slt ./internal/vfs/vfsdisk
 GUEST_SUITES := ./internal/guest ./pcache ./pool ./probe
 # The race detector can learn nothing within SQLite, whose memory is not Go's, and would take minutes to compile it.
-RACE := -race -gcflags='$(NCRUCES)-wasm/...=-race=false -d=checkptr=0'
+RACE := -timeout 20m -race -gcflags='$(NCRUCES)-wasm/...=-race=false -d=checkptr=0'
 C_FILES := $(shell find . -name '*.[ch]')
 WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib -fno-ident \
 	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
