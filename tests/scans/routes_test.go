@@ -96,6 +96,8 @@ func TestWhatIsCovered(t *testing.T) {
 	if s := Stats(t, p.db); fmt.Sprint(s.ScansDirect, s.ScansGeneral, s.ScansDeclined, s.ScansAbandoned) != "8 4 8 2" {
 		t.Errorf("the counters are %d, %d, %d and %d", s.ScansDirect, s.ScansGeneral, s.ScansDeclined, s.ScansAbandoned)
 	}
+	p.exec("ALTER TABLE sales ADD COLUMN next REAL AS (shop + 1)")
+	p.check(scan.Declined, "generated", "SELECT DISTINCT next FROM sales ORDER BY next, 1")
 	p.exec("CREATE INDEX by_item ON sales(item)")
 	p.check(scan.Declined, "reads an index", byItem+" ORDER BY 3")
 }

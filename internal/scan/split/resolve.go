@@ -128,6 +128,9 @@ func (r *resolver) column(source, field int) *Term {
 		if c.Virtual && r.redefined("") {
 			r.refuse("the column %s may call a function of the program's", c.Name)
 		}
+		if c.Virtual && c.Affinity == sqltext.Real { // SQLite 3.51 turns its whole values into integers as it sorts them
+			r.refuse("the column %s is a REAL that is generated as it is read", c.Name)
+		}
 	}
 	return r.derive(t)
 }
