@@ -26,8 +26,6 @@ type Settings struct {
 	Workers int // the most; 0 for one on each core
 	// Eager is for tests. It takes a query however short it is, and cuts its table into the smallest pieces.
 	Eager bool
-	// OnlyGeneral is for tests and benchmarks.
-	OnlyGeneral bool
 }
 
 // Way is how a query was run.

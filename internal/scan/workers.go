@@ -23,7 +23,7 @@ const (
 )
 
 func (s *scan) runDirect(ctx context.Context, workers int) error {
-	if len(s.tables) > 1 || s.OnlyGeneral {
+	if len(s.tables) > 1 {
 		return fmt.Errorf("%w a join", direct.ErrUnsure)
 	}
 	program, err := direct.Compile(s.block, s.foldsCase)
