@@ -29,7 +29,10 @@ func (b *budget) lastResort(why purpose) int64 {
 }
 
 // ceiling is what normal work stays under while the lower tiers have room.
-func (b *budget) ceiling() int64 { return b.limit.Load() - max(b.reserve(), b.lent.Load()) }
+// Tables are on the Go heap, which the collector lets double. So room for them is left a second time, as if it were lent.
+func (b *budget) ceiling() int64 {
+	return b.limit.Load() - max(b.reserve(), b.lent.Load()+b.tables.Load())
+}
 
 // room is what is left under the ceiling.
 func (b *budget) room() int64 { return b.ceiling() - b.used.Load() }
@@ -42,6 +45,7 @@ func (b *budget) margin() int64 { return min(b.limit.Load()/64, 4<<20) }
 func HotRoom(limit, tables int64) int64 {
 	var b budget
 	b.limit.Store(limit)
+	b.tables.Store(tables)
 	room := b.ceiling() - b.margin() - tables
 	return room - room/(pageSize+2*entryBytes)*2*entryBytes // each page has an entry, and so has a ghost
 }

@@ -26,7 +26,7 @@ type shipped struct {
 	from place // its warm copy, or 0 for its frame
 }
 
-var shipments = sync.Pool{New: func() any { return new(shipment) }}
+var shipments = sync.Pool{New: func() any { return &shipment{data: make([]byte, 0, maxBatch*pageSize)} }}
 
 func (d *Directory) newShipment() *shipment {
 	s := shipments.Get().(*shipment)

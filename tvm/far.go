@@ -90,7 +90,7 @@ func (d *Directory) readFar(ctx context.Context, reads []farRead) error {
 			remote, reads = append(remote, reads[0]), reads[1:]
 			continue
 		}
-		for ; n < len(reads) && reads[n].at.tier() == cold && reads[n].at.offset() == reads[0].at.offset()+int64(size); n++ {
+		for ; n < min(len(reads), maxBatch) && reads[n].at.tier() == cold && reads[n].at.offset() == reads[0].at.offset()+int64(size); n++ {
 			size += reads[n].at.farSize()
 		}
 		if err := d.readCold(reads[:n], size); err != nil {

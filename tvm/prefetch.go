@@ -10,7 +10,7 @@ import (
 func (r *Region) prefetch(t tree, s *ahead.Scans, index int64) {
 	const maxInFlight = 8
 	d := r.dir
-	depth := int64(d.batch() / pagesPerBlock)
+	depth := min(d.budget.limit.Load()/64/BlockSize, 32)
 	from, to := s.Miss(index/pagesPerBlock, depth, 2*depth)
 	if from == to || d.full.Load() || d.prefetching.Load() >= maxInFlight {
 		return

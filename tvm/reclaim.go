@@ -20,8 +20,8 @@ const (
 
 var errLowerTiersFull = fmt.Errorf("%w: the lower tiers are full", ErrFull)
 
-// A batch is the pages that are demoted or prefetched together.
-const maxBatch = 128
+// A batch is the pages that are demoted or read together. Each goroutine that does so has a buffer for one, outside the budget.
+const maxBatch = 64
 
 type batchBuffer = [maxBatch * pageSize]byte
 

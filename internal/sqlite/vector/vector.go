@@ -42,6 +42,10 @@ func Unspan(bits uint64) (offset, size int) { return int(bits >> 32), int(uint32
 
 // Add copies in the bytes of a value, and returns its bits.
 func (h *Heap) Add(p []byte) uint64 {
+	const small = 1 << 20
+	if size := len(h.Bytes); size+len(p) > cap(h.Bytes) && size < small { // append grows by a quarter, and so leaves four times its size as garbage
+		h.Bytes = append(make([]byte, 0, 2*size+len(p)), h.Bytes...)
+	}
 	h.Bytes = append(h.Bytes, p...)
 	return Span(len(h.Bytes)-len(p), len(p))
 }
