@@ -6,7 +6,7 @@ WASM2GO ?= go run github.com/ncruces/wasm2go@v0.4.22 -unsafe
 NCRUCES := github.com/ncruces/go-sqlite3
 NEWER_NCRUCES := v0.38.1
 MODULES := $(dir $(shell find . -name go.mod))
-ENGINE_SUITES := . ./tests/driver ./tests/scans ./native ./cmd/tvmsql ./archive ./vfskv ./kv/external ./tenant ./capacity ./internal/testenv/slt ./internal/vfs/vfsdisk
+ENGINE_SUITES := . ./tests/driver ./tests/scans ./tests/readahead ./native ./cmd/tvmsql ./archive ./vfskv ./kv/external ./tenant ./capacity ./internal/testenv/slt ./internal/vfs/vfsdisk
 GUEST_SUITES := ./internal/guest ./pcache ./pool ./probe
 # The race detector can learn nothing within SQLite, whose memory is not Go's, and would take minutes to compile it.
 RACE := -timeout 20m -race -gcflags='$(NCRUCES)-wasm/...=-race=false -d=checkptr=0'
@@ -77,10 +77,11 @@ guest:
 capacity:
 	TVM_COMBINED_4GIB=1 go run ./cmd/tvmsql capacity
 
-# The engines against the other drivers. It prints the first four tables of docs/benchmarks.md, and redraws its chart.
+# The engines against the other drivers. It prints the first five tables of docs/benchmarks.md, and redraws its chart.
 bench:
 	cd bench && go run . -rounds 5 -chart ../docs/benchmarks.svg yardsticks analytic wal appender start
 	cd bench && go run . scans scans-over-budget
+	cd bench && go run . read-ahead
 	cd bench && BENCH_PARALLEL=off go run . large large-sql over-budget
 	cd bench && BENCH_PARALLEL=off go run . patterns uncached
 

@@ -62,6 +62,7 @@ var suites = []suite{
 	{name: "over-budget", rounds: 3, only: []string{wasm, native, mattn}},
 	{name: "patterns", rounds: 3, only: []string{wasm, native, mattn, ncruces}},
 	{name: "uncached", rounds: 3, only: []string{wasm, native, mattn, ncruces}},
+	{name: "read-ahead", rounds: 3, only: []string{wasm, off, native, mattn, ncruces}},
 	{name: "scans", rounds: 3, only: []string{wasm, oneCore, off, native, mattn, duckdb}},
 	{name: "scans-over-budget", rounds: 5, only: []string{wasm, oneCore, native, mattn}},
 }

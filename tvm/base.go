@@ -6,8 +6,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
 	"github.com/tvmsql/tvmsql/tvm/internal/ahead"
 )
@@ -21,7 +19,7 @@ type base struct {
 	source  origin.Source
 	scans   *ahead.Scans // of the source; they go on from one base to the next
 	refs    atomic.Int32
-	fetches ahead.Flights
+	fetches ahead.Flights[int64] // by block
 
 	mu    sync.Mutex // comes before any page's
 	cache tree
@@ -31,10 +29,9 @@ type base struct {
 
 // bases are those of a directory.
 type bases struct {
-	turns *semaphore.Weighted // of their fetches
-	mu    sync.Mutex
-	all   []*base
-	next  int // where shed begins
+	mu   sync.Mutex
+	all  []*base
+	next int // where shed begins
 }
 
 func firstPage(block int64) int64 { return min(block, maxSize/BlockSize) * pagesPerBlock }

@@ -11,7 +11,7 @@ import (
 // Nothing may be using it, but it fails too while a prefetch is still under way.
 func (d *Directory) Check(snapshots ...*Snapshot) error {
 	_, err := d.inTurn(context.Background(), allTurns, func() (bool, error) {
-		if d.prefetching.Load() > 0 {
+		if d.flights.Len() > 0 {
 			return false, errors.New("a prefetch is under way")
 		}
 		c := checker{Directory: d, nodes: map[*node]int32{}, pages: map[pageID]uint32{}, pins: map[pageID]uint32{}, spilled: map[int64]int{}}

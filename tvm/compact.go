@@ -21,7 +21,7 @@ func (r *Region) Compact() (remap map[Handle]Handle, err error) {
 			if err != nil {
 				return err
 			}
-			if err := copyRange(packed.write, h.Offset, r.read, e.offset, e.size, false); err != nil {
+			if err := copyRange(packed.write, h.Offset, r.reading().readAt, e.offset, e.size, false); err != nil {
 				return err
 			}
 			moves[r.handle(e)] = h

@@ -14,6 +14,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/tvmsql/tvmsql/internal/sys/spill"
+	"github.com/tvmsql/tvmsql/tvm/internal/ahead"
 	"github.com/tvmsql/tvmsql/tvm/internal/copies"
 	"github.com/tvmsql/tvmsql/tvm/internal/frames"
 	"github.com/tvmsql/tvmsql/tvm/internal/misscurve"
@@ -36,6 +37,8 @@ type Directory struct {
 	cold      *spill.File
 	external  externalTier
 	bases     bases
+	flights   ahead.Flights[pageID]
+	advice    ahead.Advice
 	codec     Codec
 	newPolicy func() policy.Policy
 	count     counters
@@ -43,15 +46,15 @@ type Directory struct {
 	tracing
 	lending
 
-	clock       atomic.Uint32       // first uses of pages that have become hot
-	futile      atomic.Int32        // see noteTrial
-	passedOver  atomic.Uint32       // reads, while that is high
-	moving      *semaphore.Weighted // the turns of those who move pages down
-	draining    sync.Mutex          // the old end of the warm log; it is only ever tried
-	demoting    atomic.Bool         // the background demoter is running
-	prefetching atomic.Int32        // flights
-	full        atomic.Bool         // the last attempt to make room found none
-	diskFilled  atomic.Bool         // the spill file has met a full disk
+	clock      atomic.Uint32       // first uses of pages that have become hot
+	futile     atomic.Int32        // see noteTrial
+	passedOver atomic.Uint32       // reads, while that is high
+	moving     *semaphore.Weighted // the turns of those who move pages down
+	draining   sync.Mutex          // the old end of the warm log; it is only ever tried
+	demoting   atomic.Bool         // the background demoter is running
+	flying     *semaphore.Weighted // the turns of prefetches
+	full       atomic.Bool         // the last attempt to make room found none
+	diskFilled atomic.Bool         // the spill file has met a full disk
 
 	mu      sync.Mutex
 	regions map[RegionID]*Region
@@ -93,7 +96,7 @@ func New(c Config) (*Directory, error) {
 	d.warm.Init(&d.frames, b.chargeTables)
 	d.copies.Frames, d.copies.Charge = &d.frames, func() bool { return b.charge(pageSize, b.ceiling()-b.margin()) }
 	d.residents.queues[evictable], d.residents.queues[ghosts] = c.Policy(), policy.FIFO()
-	d.bases.turns = semaphore.NewWeighted(maxFetches)
+	d.flying = semaphore.NewWeighted(maxFlights)
 	d.external.store = c.External
 	d.startLending()
 	d.startCurve(c.Budget)

@@ -18,7 +18,7 @@ type entry struct {
 type entryFlags uint8
 
 const (
-	prefetched     entryFlags = 1 << iota // for a scan that has not reached it
+	prefetched     entryFlags = 1 << iota // it came up ahead of need, and has not been read yet
 	onTrial                               // it came up for a read, and has had no hit since
 	incompressible                        // found so since the last write
 	scattered                             // its last write was not next to the one before
@@ -84,6 +84,7 @@ func (d *Directory) touch(p page) (first bool) {
 	e := p.entry
 	if e.flags&prefetched != 0 {
 		e.flags &^= prefetched
+		d.count.prefetchesUsed.Add(1)
 		e.seen = uint16(d.clock.Add(1))
 		return true
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 
+	"github.com/tvmsql/tvmsql/internal/sys/origin"
 	"github.com/tvmsql/tvmsql/internal/sys/spill"
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
 )
@@ -78,9 +79,9 @@ type farRead struct {
 }
 
 // readFar makes one call for each run of copies that lie together in the spill file, and one for all that are external.
-func (d *Directory) readFar(ctx context.Context, reads []farRead) error {
+func (d *Directory) readFar(ctx context.Context, reads []farRead) (waited origin.Distance, err error) {
 	if len(reads) == 0 {
-		return nil
+		return origin.RAM, nil
 	}
 	d.count.farReads.Add(int64(len(reads)))
 	var remote []farRead
@@ -93,41 +94,43 @@ func (d *Directory) readFar(ctx context.Context, reads []farRead) error {
 		for ; n < min(len(reads), maxBatch) && reads[n].at.tier() == cold && reads[n].at.offset() == reads[0].at.offset()+int64(size); n++ {
 			size += reads[n].at.farSize()
 		}
-		if err := d.readCold(reads[:n], size); err != nil {
-			return err
+		if uncached, err := d.readCold(reads[:n], size); err != nil {
+			return waited, err
+		} else if uncached {
+			waited = origin.Disk
 		}
 		reads = reads[n:]
 	}
-	return d.readExternal(ctx, remote)
+	if len(remote) == 0 {
+		return waited, nil
+	}
+	return origin.Network, d.readExternal(ctx, remote)
 }
 
-func (d *Directory) readCold(run []farRead, size int) error {
+func (d *Directory) readCold(run []farRead, size int) (waited bool, err error) {
 	data := run[0].to // a plain page that comes alone needs no other buffer
 	if len(run) > 1 || size < pageSize {
 		buf := batchBuffers.Get().(*batchBuffer)
 		defer batchBuffers.Put(buf)
 		data = buf[:size]
 	}
-	if err := d.cold.Read(data, run[0].at.offset()); err != nil {
-		return fmt.Errorf("tvm: reading the spill file in %s: %w", d.cold.Dir(), err)
+	if waited, err = d.cold.Read(data, run[0].at.offset()); err != nil {
+		return waited, fmt.Errorf("tvm: reading the spill file in %s: %w", d.cold.Dir(), err)
 	}
 	for _, r := range run {
 		form := data[:r.at.farSize()]
 		if crc32.Checksum(form, castagnoli) != r.sum {
-			return fmt.Errorf("%w: wrong checksum at offset %d of the spill file in %s", ErrDamaged, r.at.offset(), d.cold.Dir())
+			return waited, fmt.Errorf("%w: wrong checksum at offset %d of the spill file in %s", ErrDamaged, r.at.offset(), d.cold.Dir())
 		}
 		if err := decode(r.to, form); err != nil {
-			return err
+			return waited, err
 		}
 		data = data[len(form):]
 	}
-	return nil
+	return waited, nil
 }
 
 func (d *Directory) readExternal(ctx context.Context, reads []farRead) error {
-	if len(reads) == 0 {
-		return nil
-	}
 	keys := make([]uint64, len(reads))
 	for i, r := range reads {
 		keys[i] = d.external.key(r.at)

@@ -2,63 +2,69 @@ package tvm
 
 import (
 	"context"
+	"slices"
 
+	"github.com/tvmsql/tvmsql/internal/sys/origin"
 	"github.com/tvmsql/tvmsql/internal/trace"
-	"github.com/tvmsql/tvmsql/tvm/internal/ahead"
 )
 
-const (
-	fetchBlocks = 128 // in one request to a source
-	maxFetches  = 24  // at once; more wait their turn
-)
+const fetchBlocks = 128 // in one call to a source
 
 // readBase reads some of a page that the tree does not have. A source gives whole blocks.
-func (r *Region) readBase(ctx context.Context, c *contents, scans *ahead.Scans, index int64, to []byte, at int) error {
-	d, b, block := r.dir, c.base, index/pagesPerBlock
-	d.fetchAhead(b, block, (c.reach+pagesPerBlock-1)/pagesPerBlock)
-	id, err := d.cachedPage(ctx, b, index)
-	if err != nil {
-		return err
+func (r *reading) readBase(ctx context.Context, index int64, to []byte, at int) error {
+	d, b, block := r.dir, r.from.base, index/pagesPerBlock
+	d.fetchAhead(b, block, (r.from.reach+pagesPerBlock-1)/pagesPerBlock)
+	id := d.shareCached(b, index)
+	for mayArrive := true; id == 0 && mayArrive; id = d.shareCached(b, index) {
+		var err error
+		if mayArrive, err = await(ctx, r, &b.fetches, block, b.distance()); err != nil {
+			return err
+		}
 	}
 	if id == 0 {
-		d.count.faults.Add(1)
-		defer d.stalled(now())
-		return b.source.Fetch(ctx, block, block+1, func(_ int64, data []byte) {
-			copy(to, data[index%pagesPerBlock*pageSize+int64(at):])
-			r.record(trace.Read, true, index, d.cacheBlock(ctx, b, block, data, toRead)[index%pagesPerBlock])
-		})
+		r.waited = max(r.waited, b.distance())
+		return r.fetch(ctx, b, index, to, at)
 	}
 	defer d.release(id)
-	hit, missed, err := r.readIfHot(ctx, index, id, to, at)
+	hit, missed, err := r.readIfHot(ctx, id, to, at)
 	if !hit && err == nil {
-		err = d.fault(ctx, []pageID{id}, to, at, c == &r.data)
+		err = r.fault(ctx, []pageID{id}, to, at)
 	}
 	r.record(trace.Read, missed, index, id)
 	if missed {
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		r.prefetch(b.cache, scans, index)
+		r.continueScan(b.cache, index)
 	}
 	return err
 }
 
-// cachedPage returns a share of a page, or 0. It waits for one that is on its way.
-func (d *Directory) cachedPage(ctx context.Context, b *base, index int64) (pageID, error) {
-	for mayArrive := true; ; {
-		b.mu.Lock()
-		id := b.cache.get(index)
-		if id != 0 {
-			d.share(id)
-		}
-		b.mu.Unlock()
-		if id != 0 || !mayArrive {
-			return id, nil
-		}
-		var err error
-		if mayArrive, err = d.await(ctx, &b.fetches, index); err != nil {
-			return 0, err
-		}
+func (r *Region) fetch(ctx context.Context, b *base, index int64, to []byte, at int) error {
+	d := r.dir
+	d.count.faults.Add(1)
+	defer d.stalled(now())
+	return b.source.Fetch(ctx, []int64{index / pagesPerBlock}, func(block int64, data []byte) {
+		copy(to, data[index%pagesPerBlock*pageSize+int64(at):])
+		r.record(trace.Read, true, index, d.cacheBlock(ctx, b, block, data, toRead)[index%pagesPerBlock])
+	})
+}
+
+func (b *base) distance() origin.Distance {
+	if b.source.Near() {
+		return origin.Disk
 	}
+	return origin.Network
+}
+
+// shareCached returns a share of a page, or 0.
+func (d *Directory) shareCached(b *base, index int64) pageID {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	id := b.cache.get(index)
+	if id != 0 {
+		d.share(id)
+	}
+	return id
 }
 
 // cacheBlock keeps the pages of a block that has been fetched, as far as it can. The ids are only for a trace.
@@ -108,34 +114,38 @@ func (d *Directory) fetchAhead(b *base, block, end int64) {
 	if near && d.crowded() {
 		d.dropCached(b, (block-2*(to-from))*pagesPerBlock, block*pagesPerBlock)
 	}
-	for to = min(to, end); from < to; {
-		n := int64(0)
-		for n < min(to-from, fetchBlocks) && b.lacks(from+n) {
-			n++
+	var blocks []int64
+	for ; from < min(to, end); from++ {
+		if b.lacks(from) {
+			blocks = append(blocks, from)
 		}
-		if n > 0 {
-			d.startFetch(b, from, from+n)
-		}
-		from += max(n, 1)
 	}
+	d.startFetches(context.Background(), b, blocks)
 }
 
-// lacks reports whether some page of a block is neither cached nor on its way.
+// lacks reports whether some page of a block is not cached.
 func (b *base) lacks(block int64) bool {
 	for index := block * pagesPerBlock; index < (block+1)*pagesPerBlock; index++ {
 		if b.cache.get(index) == 0 {
-			return b.fetches.Covering(index) == nil
+			return true
 		}
 	}
 	return false
 }
 
-func (d *Directory) startFetch(b *base, from, to int64) {
-	b.fetches.Start(from*pagesPerBlock, to*pagesPerBlock, func(ctx context.Context) error {
-		if d.bases.turns.Acquire(ctx, 1) == nil {
-			defer d.bases.turns.Release(1)
-			_ = b.source.Fetch(ctx, from, to, func(block int64, data []byte) { d.cacheBlock(ctx, b, block, data, toPrefetch) })
-		}
-		return nil
-	})
+// startFetches takes blocks in ascending order.
+func (d *Directory) startFetches(ctx context.Context, b *base, blocks []int64) {
+	for some := range slices.Chunk(blocks, fetchBlocks) {
+		b.fetches.Start(ctx, some, func(ctx context.Context, some []int64) error {
+			if d.flying.Acquire(ctx, 1) != nil {
+				return nil
+			}
+			defer d.flying.Release(1)
+			_ = b.source.Fetch(ctx, some, func(block int64, data []byte) {
+				d.cacheBlock(ctx, b, block, data, toPrefetch)
+				b.fetches.Land(block)
+			})
+			return nil
+		})
+	}
 }

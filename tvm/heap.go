@@ -196,7 +196,7 @@ func (r *Region) Read(h Handle, p []byte) error {
 	return r.view(func() error {
 		_, err := r.find(h, len(p))
 		if err == nil {
-			_, err = r.read(context.Background(), p, h.Offset)
+			_, err = r.reading().readAt(context.Background(), p, h.Offset)
 		}
 		return err
 	})

@@ -4,7 +4,7 @@ import "github.com/tvmsql/tvmsql/internal/sys/origin"
 
 type standing = origin.Holder
 
-// inner is a region as an [origin.Region]. The methods that concern its source are in base.go.
+// inner is a region as an [origin.Region]. Its other methods are in base.go, read.go, skim.go and prefetch.go.
 type inner Region
 
 func (to *inner) Discard(ranges []origin.Range) {

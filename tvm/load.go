@@ -7,14 +7,15 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tvmsql/tvmsql/internal/sys/origin"
 	"github.com/tvmsql/tvmsql/tvm/internal/form"
 )
 
 var pageBuffers = sync.Pool{New: func() any { return new([pageSize]byte) }}
 
 // load fills a buffer for each with the bytes of pages that the caller keeps alive, wherever they are, and leaves them there.
-// It returns how many were below the hot tier.
-func (d *Directory) load(ctx context.Context, ids []pageID, to func(i int) []byte) (missed int, err error) {
+// It returns how many were below the hot tier, and what it waited for.
+func (d *Directory) load(ctx context.Context, ids []pageID, to func(i int) []byte) (missed int, waited origin.Distance, err error) {
 	var room [16]farRead
 	far := room[:0]
 	for i, id := range ids {
@@ -37,12 +38,14 @@ func (d *Directory) load(ctx context.Context, ids []pageID, to func(i int) []byt
 		default:
 			far = append(far, farRead{at, p.sum, dst})
 			p.unlock()
+			d.advice.Use(uint32(id))
 		}
 		if err != nil {
-			return missed, err
+			return missed, origin.RAM, err
 		}
 	}
-	return missed + len(far), d.readFar(ctx, far)
+	waited, err = d.readFar(ctx, far)
+	return missed + len(far), waited, err
 }
 
 func decode(page, stored []byte) error {
@@ -50,17 +53,6 @@ func decode(page, stored []byte) error {
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	return nil
-}
-
-// loadForCaller is load for one who waits, and counts that.
-func (d *Directory) loadForCaller(ctx context.Context, ids []pageID, to []byte) error {
-	start := now()
-	missed, err := d.load(ctx, ids, func(i int) []byte { return to[i*pageSize:][:pageSize] })
-	if missed > 0 {
-		d.count.faults.Add(int64(missed))
-		d.stalled(start)
-	}
-	return err
 }
 
 // promote makes a page hot, in a frame that has been filled with it. Its stored copy stays good.
@@ -110,7 +102,7 @@ func (d *Directory) bringUp(ctx context.Context, ids []pageID, why purpose) erro
 		}
 		frames = append(frames, f)
 	}
-	_, err := d.load(ctx, below[:len(frames)], func(i int) []byte { return d.frames.Bytes(frames[i]) })
+	_, _, err := d.load(ctx, below[:len(frames)], func(i int) []byte { return d.frames.Bytes(frames[i]) })
 	for i, id := range below {
 		if i < len(frames) && err == nil {
 			d.promote(id, frames[i], why)

@@ -52,13 +52,12 @@ type Spec struct {
 
 // Region is a sparse array of bytes. What was never written reads as zeros.
 type Region struct {
-	dir        *Directory
-	id         RegionID
-	spec       Spec
-	count      regionCounters
-	scans      ahead.Scans
-	prefetches ahead.Flights // for its snapshots too
-	copies     copies.Store
+	dir    *Directory
+	id     RegionID
+	spec   Spec
+	count  regionCounters
+	scans  ahead.Scans
+	copies copies.Store
 	standing
 
 	mu          sync.RWMutex
@@ -169,16 +168,7 @@ func (r *Region) ReadAt(p []byte, off int64) (n int, err error) {
 
 // ReadAtContext is ReadAt, except that it stops waiting for the external store when ctx ends.
 func (r *Region) ReadAtContext(ctx context.Context, p []byte, off int64) (n int, err error) {
-	err = r.view(func() error {
-		n, err = r.read(ctx, p, off)
-		return err
-	})
-	return n, err
-}
-
-func (r *Region) read(ctx context.Context, p []byte, off int64) (int, error) {
-	n, err := r.readAt(ctx, &r.data, &r.scans, p, off)
-	r.count.read(n)
+	n, _, err = (*inner)(r).Read(ctx, nil, p, off)
 	return n, err
 }
 

@@ -50,13 +50,7 @@ func (s *Snapshot) ReadAt(p []byte, off int64) (int, error) {
 
 // ReadAtContext is ReadAt, except that it stops waiting for the external store when ctx ends.
 func (s *Snapshot) ReadAtContext(ctx context.Context, p []byte, off int64) (int, error) {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	if s.released {
-		return 0, ErrNoRegion
-	}
-	n, err := s.source.readAt(ctx, &s.data, &s.scans, p, off)
-	s.source.count.read(n)
+	n, _, err := (*inner)(s.source).Read(ctx, s, p, off)
 	return n, err
 }
 

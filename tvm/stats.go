@@ -41,6 +41,10 @@ type Stats struct {
 	// Promotions counts moves into the hot tier, ReadAheads among them.
 	Promotions int64 `json:"promotions"`
 	ReadAheads int64 `json:"read_aheads"`
+	// DiskReadAheads counts the pages of the spill file that the system was asked to read ahead, into its own cache.
+	DiskReadAheads int64 `json:"disk_read_aheads"`
+	// UnusedReadAheads counts those of both kinds that have not been read since, or had left RAM again by then.
+	UnusedReadAheads int64 `json:"unused_read_aheads"`
 	// Demotions counts moves out of the hot tier and out of the warm tier.
 	Demotions int64 `json:"demotions"`
 	// ExternalCalls is the count of an [External] that has a method RoundTrips() int64.
@@ -56,8 +60,9 @@ type counters struct {
 	stored            atomic.Int64 // copies below the hot tier
 
 	// moves counts pages by the tier that they came from and went to. From hot to hot is a clean page that lost its frame.
-	moves                                 [tierCount][tierCount]atomic.Int64
-	faults, farReads, prefetches, stalled atomic.Int64
+	moves                      [tierCount][tierCount]atomic.Int64
+	faults, farReads, stalled  atomic.Int64
+	prefetches, prefetchesUsed atomic.Int64
 }
 
 // countCopy adds a stored copy of that size, or with a sign of -1 takes one away.
@@ -71,6 +76,7 @@ func (d *Directory) countCopy(t tier, size int, sign int64) {
 func (d *Directory) Stats() Stats {
 	c := &d.count
 	copied, _, _ := d.copies.Bytes()
+	usedAhead := c.prefetchesUsed.Load() + d.advice.Used.Load()
 	s := Stats{
 		Regions:     d.regionCount(),
 		RegionBytes: c.logical.Load() + copied,
@@ -82,12 +88,14 @@ func (d *Directory) Stats() Stats {
 		PinnedBytes:   c.pinned.Load() * pageSize,
 		CacheBytes:    d.budget.lent.Load(),
 
-		Faults:     c.faults.Load(),
-		FarReads:   c.farReads.Load(),
-		ReadAheads: c.prefetches.Load(),
-		Demotions:  c.moves[warm][cold].Load() + c.moves[warm][external].Load(),
-		Stalled:    time.Duration(c.stalled.Load()),
+		Faults:         c.faults.Load(),
+		FarReads:       c.farReads.Load(),
+		ReadAheads:     c.prefetches.Load(),
+		DiskReadAheads: d.advice.Given.Load(),
+		Demotions:      c.moves[warm][cold].Load() + c.moves[warm][external].Load(),
+		Stalled:        time.Duration(c.stalled.Load()),
 	}
+	s.UnusedReadAheads = s.ReadAheads + s.DiskReadAheads - usedAhead
 	for t := range tierCount {
 		s.Demotions += c.moves[hot][t].Load()
 		if t != hot {

@@ -106,9 +106,9 @@ func (d *Directory) reframe(id pageID, f frame, flags entryFlags) bool {
 func (r *Region) loadOld(ctx context.Context, index int64, to []byte) error {
 	switch id := r.data.tree.get(index); {
 	case id != 0:
-		return r.dir.loadForCaller(ctx, []pageID{id}, to)
+		return r.reading().load(ctx, []pageID{id}, to)
 	case index < r.data.reach:
-		return r.readBase(ctx, &r.data, &r.scans, index, to, 0)
+		return r.reading().readBase(ctx, index, to, 0)
 	}
 	clear(to)
 	return nil

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -15,6 +16,7 @@ import (
 type databaseFile struct {
 	volatile
 	db      *Database
+	reader  *readahead.Reader
 	view    *version      // from the shared lock on
 	writing bool          // from the reserved lock on: reads and writes go to the region
 	cached  uint64        // the version that SQLite's cache holds
@@ -39,6 +41,8 @@ var errUnlocked = errors.New("a region database cannot be written without its lo
 
 func (f *databaseFile) InRegion() *tvm.Region { return f.db.region }
 
+func (f *databaseFile) Reader() *readahead.Reader { return f.reader }
+
 // Committed returns what the file holds while it is locked, or nil if it has changes beyond that.
 func (f *databaseFile) Committed() *tvm.Snapshot {
 	if f.view == nil || f.changed {
@@ -55,13 +59,13 @@ func (f *databaseFile) Close() error {
 
 func (f *databaseFile) ReadAt(p []byte, off int64) (int, error) {
 	if f.writing {
-		return f.db.region.ReadAtContext(f.context(), p, off)
+		return f.reader.ReadAt(f.context(), nil, p, off)
 	}
 	if f.view != nil && header.IsVersionCheck(p, off) {
 		return f.checkVersion(p)
 	}
 	if f.view != nil {
-		return f.view.ReadAtContext(f.context(), p, off)
+		return f.reader.ReadAt(f.context(), f.view.Snapshot, p, off)
 	}
 	v := f.db.latest()
 	defer v.leave()
@@ -116,6 +120,7 @@ func (f *databaseFile) WriteAt(p []byte, off int64) (int, error) {
 	if off == 0 && len(p) >= header.Size && f.freeList != [8]byte(p[header.FreeList:]) {
 		f.freeList, f.freed = [8]byte(p[header.FreeList:]), true
 	}
+	f.reader.Wrote(p, off)
 	n, err := f.db.region.WriteAtContext(f.context(), p, off)
 	if err == nil && header.AsksForWAL(p, off) { // a copy of such a database is arriving
 		_, err = f.db.region.WriteAtContext(f.context(), header.NoWAL, header.JournalKind)
@@ -160,6 +165,7 @@ func (f *databaseFile) Unlock(level vfs.LockLevel) (err error) {
 		f.db.mu.Unlock()
 	}
 	if level == vfs.LOCK_NONE && f.view != nil {
+		f.reader.End()
 		f.view.leave()
 		f.view = nil
 	}

@@ -22,6 +22,7 @@ import (
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
+	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -73,7 +74,7 @@ func (v *VFS) Open(name string, flags vfs.OpenFlag) (vfs.File, vfs.OpenFlag, err
 	case flags&vfs.OPEN_MAIN_DB != 0 && name != "":
 		var d *Database
 		if d, err = v.Database(name, flags&vfs.OPEN_CREATE != 0); err == nil {
-			file = &databaseFile{db: d}
+			file = &databaseFile{db: d, reader: readahead.New(d.region)}
 		}
 	case flags&vfs.OPEN_MAIN_JOURNAL != 0 && name != "":
 		var d *Database

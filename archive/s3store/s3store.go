@@ -34,7 +34,7 @@ func Open(ctx context.Context, url string) (store.Store, error) {
 	if strings.HasSuffix(bucket, "--x-s3") {
 		return nil, errors.New("a directory bucket cannot hold an archive, since it does not list its objects in the order of their keys")
 	}
-	client := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) { t.MaxIdleConnsPerHost = 64 })
+	client := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) { t.MaxIdleConns, t.MaxIdleConnsPerHost = 128, 128 })
 	settings, err := config.LoadDefaultConfig(ctx, config.WithHTTPClient(client), config.WithLogger(logging.Nop{}))
 	if err == nil {
 		_, err = settings.Credentials.Retrieve(ctx)

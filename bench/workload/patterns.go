@@ -19,8 +19,14 @@ func patterns(r *Run) {
 	r.randomInserts("cached: ", 2)
 }
 
-// uncachedPatterns has its files dropped from that cache five times a second, as on a machine that has none.
 func uncachedPatterns(r *Run) {
+	r.uncache()
+	r.patternsOnLog("uncached: ", 1)
+	r.randomInserts("uncached: ", 1)
+}
+
+// uncache has the files dropped from that cache five times a second, as on a machine that has none.
+func (r *Run) uncache() {
 	r.around = func(work func()) {
 		dropCached(r.scratch, true)
 		stop, stopped := make(chan struct{}), make(chan struct{})
@@ -38,8 +44,6 @@ func uncachedPatterns(r *Run) {
 		close(stop)
 		<-stopped
 	}
-	r.patternsOnLog("uncached: ", 1)
-	r.randomInserts("uncached: ", 1)
 }
 
 // patternsOnLog makes length times the usual number of random accesses.

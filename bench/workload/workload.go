@@ -41,7 +41,7 @@ type Contender struct {
 var Suites = map[string]func(*Run){
 	"yardsticks": yardsticks, "analytic": analytic, "wal": wal, "appender": appender, "start": start,
 	"large": large, "large-sql": largeSQL, "over-budget": overBudget, "patterns": patterns, "uncached": uncachedPatterns,
-	"scans": scans, "scans-over-budget": scansOverBudget,
+	"read-ahead": readAhead, "scans": scans, "scans-over-budget": scansOverBudget,
 }
 
 // Run is a suite in progress. Its methods end the process at the first error.

@@ -275,9 +275,23 @@ func (c *Conn) enterMachine(ctx context.Context) (err error) {
 
 func (c *Conn) leaveMachine() {
 	c.watchdog.disarm()
+	c.Files.EndReadAhead(c.isIdle)
 	c.ctx, c.frame, c.running, c.stopped, c.failure, c.watchdog = nil, nil, nil, nil, nil, nil
 	c.trial, c.accesses = Trial{}, 0
 	c.machine.Leave()
+}
+
+// isIdle reports whether every statement has ended. One that a program runs for each row of another is part of that one's work.
+func (c *Conn) isIdle() bool {
+	if c.running != nil && c.running.open || c.takenOver {
+		return false
+	}
+	for s := range c.statements {
+		if s.open {
+			return false
+		}
+	}
+	return true
 }
 
 // invoke returns 0 if the machine is dead.

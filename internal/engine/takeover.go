@@ -31,6 +31,7 @@ func (c *Conn) setTakeover(on bool, now time.Time) {
 	c.turns.Lock()
 	defer c.turns.Unlock()
 	c.takenOver, c.now = on, now
+	c.Files.EndReadAhead(c.isIdle)
 }
 
 // Now is SQLite's clock: a Julian day, in milliseconds.

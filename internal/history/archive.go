@@ -12,6 +12,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/tvmsql/tvmsql/archive/store"
 )
 
@@ -51,13 +53,14 @@ type Archive struct {
 	pace   Pace
 	store  store.Store
 	nodes  nodeCache
+	reads  *semaphore.Weighted // see widely
 
 	conditional                       atomic.Bool // the store has been seen to refuse a key that is taken
 	requests, bytesRead, bytesWritten atomic.Int64
 }
 
 func newArchive(s store.Store, c Config) *Archive {
-	a := &Archive{config: c, store: s}
+	a := &Archive{config: c, store: s, reads: semaphore.NewWeighted(maxReads)}
 	a.SetPace(Pace{Retry: 20 * time.Millisecond, Poll: time.Second})
 	a.nodes.init()
 	return a

@@ -154,7 +154,7 @@ func stepLength(moves entries) int {
 // move makes one commit of upkeep, or fails with errTaken.
 func (l line) move(ctx context.Context, moves entries) error {
 	var extents sync.Map
-	err := l.readExtents(ctx, slices.DeleteFunc(slices.Clone(moves), entry.hole), func(e entry, extent []byte) error {
+	err := l.readExtents(ctx, slices.DeleteFunc(slices.Clone(moves), entry.hole), narrowly, func(e entry, extent []byte) error {
 		extents.Store(e.ref, slices.Clone(extent))
 		return nil
 	})

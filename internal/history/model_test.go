@@ -77,7 +77,14 @@ func (want image) differs(v *View) error {
 		for n < len(indexes) && indexes[n] < indexes[0]+100 {
 			n++
 		}
-		if err := v.Fetch(ctx, indexes[0], indexes[n-1]+1, func(index int64, block []byte) {
+		blocks := indexes[:n] // by turns these alone, and the holes among them too
+		if n%2 == 0 {
+			blocks = nil
+			for index := indexes[0]; index <= indexes[n-1]; index++ {
+				blocks = append(blocks, index)
+			}
+		}
+		if err := v.Fetch(ctx, blocks, func(index int64, block []byte) {
 			p := make([]byte, BlockSize)
 			if fill(p, want.seeds[index]); !bytes.Equal(p, block) {
 				mu.Lock()

@@ -119,7 +119,7 @@ func (a *Archive) node(ctx context.Context, at ref) (entries, error) {
 		return node, err
 	}
 	defer endTurn()
-	err = a.readExtents(ctx, entries{{0, at}}, func(_ entry, extent []byte) error {
+	err = a.readExtents(ctx, entries{{0, at}}, narrowly, func(_ entry, extent []byte) error {
 		data, err := decodeExtent(at.key(), extent, nil)
 		p := parser{rest: data}
 		if node = p.entries(fanout); err == nil && !p.whole() {

@@ -20,8 +20,8 @@ var (
 	blockBuffers = sync.Pool{New: func() any { return new([2 * BlockSize]byte) }} // the decoder is faster with room to spare
 )
 
-// readExtents checks each extent and lends it to use, in any order and concurrently. It reads neighbours together.
-func (a *Archive) readExtents(ctx context.Context, es entries, use func(e entry, extent []byte) error) error {
+// readExtents checks each extent and lends it to use, in any order and concurrently. It reads neighbours together, and has the requests made by spread.
+func (a *Archive) readExtents(ctx context.Context, es entries, spread spreader, use func(e entry, extent []byte) error) error {
 	es = slices.Clone(es)
 	slices.SortFunc(es, func(x, y entry) int { return cmp.Or(cmp.Compare(x.key(), y.key()), cmp.Compare(x.end(), y.end())) })
 	var runs []entries
@@ -31,7 +31,7 @@ func (a *Archive) readExtents(ctx context.Context, es entries, use func(e entry,
 			runs, start = append(runs, es[start:i]), i
 		}
 	}
-	return each(ctx, len(runs), parallel/2, func(ctx context.Context, i int) error {
+	return spread(ctx, len(runs), func(ctx context.Context, i int) error {
 		run := runs[i]
 		key, start := run[0].key(), int64(run[0].offset)
 		var buf []byte
@@ -90,11 +90,11 @@ func (v *View) Absent() error { return v.checkPresent(v.commit.Load()) }
 // Near reports whether the store is on a local disk.
 func (v *View) Near() bool { return v.near() }
 
-// Fetch lends keep each block in [from, to) at least once, in any order and concurrently.
-func (v *View) Fetch(ctx context.Context, from, to int64, keep func(index int64, block []byte)) error {
+// Fetch takes the indexes of blocks, in ascending order. It lends keep each block at least once, in any order and concurrently.
+func (v *View) Fetch(ctx context.Context, blocks []int64, keep func(index int64, block []byte)) error {
 	for {
 		m := v.commit.Load()
-		err := v.fetch(ctx, m, from, to, keep)
+		err := v.fetch(ctx, m, blocks, keep)
 		if !errors.Is(err, ErrDamaged) || m.number == 0 {
 			return err
 		}
@@ -109,18 +109,39 @@ func (v *View) Fetch(ctx context.Context, from, to int64, keep func(index int64,
 	}
 }
 
-func (v *View) fetch(ctx context.Context, m *manifest, from, to int64, keep func(int64, []byte)) error {
-	stored, err := v.locate(ctx, m.tree, from, min(to, Blocks(m.size)))
+// locateAll returns an entry for each block, hole or not. It reads the nodes that it needs side by side.
+func (v *View) locateAll(ctx context.Context, m *manifest, blocks []int64) (entries, error) {
+	all := make(entries, len(blocks))
+	var byLeaf []entries
+	for start, i := 0, 0; i < len(blocks); i++ {
+		all[i].index = blocks[i]
+		if i+1 == len(blocks) || blocks[i+1]/fanout != blocks[i]/fanout {
+			byLeaf, start = append(byLeaf, all[start:i+1]), i+1
+		}
+	}
+	return all, v.widely(ctx, len(byLeaf), func(ctx context.Context, i int) error {
+		wanted := byLeaf[i]
+		from, to := wanted[0].index, wanted[len(wanted)-1].index+1
+		stored, err := v.locate(ctx, m.tree, from, min(to, Blocks(m.size)))
+		stored = stored.under(v.staged.within(from, to))
+		for j := range wanted {
+			wanted[j].ref = stored.at(wanted[j].index)
+		}
+		return err
+	})
+}
+
+func (v *View) fetch(ctx context.Context, m *manifest, blocks []int64, keep func(int64, []byte)) error {
+	all, err := v.locateAll(ctx, m, blocks)
 	if err != nil {
 		return err
 	}
-	stored = slices.DeleteFunc(stored.under(v.staged.within(from, to)), entry.hole)
-	for index := from; index < to && int64(len(stored)) < to-from; index++ {
-		if stored.at(index).hole() {
-			keep(index, zeros[:])
+	for _, e := range all {
+		if e.hole() {
+			keep(e.index, zeros[:])
 		}
 	}
-	return v.readExtents(ctx, stored, func(e entry, extent []byte) error {
+	return v.readExtents(ctx, slices.DeleteFunc(all, entry.hole), v.widely, func(e entry, extent []byte) error {
 		buf := blockBuffers.Get().(*[2 * BlockSize]byte)
 		defer blockBuffers.Put(buf)
 		block, err := decodeExtent(e.key(), extent, buf[:])

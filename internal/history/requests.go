@@ -13,6 +13,7 @@ import (
 
 const (
 	parallel  = 16 // small requests
+	maxReads  = 96 // for queries, at once
 	pageLimit = 1000
 )
 
@@ -138,4 +139,26 @@ func each(ctx context.Context, n, atOnce int, do func(ctx context.Context, i int
 		return err
 	}
 	return ctx.Err()
+}
+
+// A spreader is each, with its own idea of how many at once.
+type spreader func(ctx context.Context, n int, do func(ctx context.Context, i int) error) error
+
+// narrowly is for upkeep, whose requests are long, and for which nobody waits.
+func narrowly(ctx context.Context, n int, do func(ctx context.Context, i int) error) error {
+	return each(ctx, n, parallel/2, do)
+}
+
+// widely is for queries. Their requests share maxReads turns, but one that comes alone may be what a query is waiting for, and goes at once.
+func (a *Archive) widely(ctx context.Context, n int, do func(ctx context.Context, i int) error) error {
+	if n == 1 {
+		return do(ctx, 0)
+	}
+	return each(ctx, n, maxReads, func(ctx context.Context, i int) error {
+		if err := a.reads.Acquire(ctx, 1); err != nil {
+			return outage{err}
+		}
+		defer a.reads.Release(1)
+		return do(ctx, i)
+	})
 }

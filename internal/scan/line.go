@@ -218,6 +218,7 @@ func (w *worker) take() (err error) {
 	if p.leaves, err = w.walk.Take(p.leaves[:0], w.leaves); err != nil {
 		return err
 	}
+	w.view.Scanning(w.ctx, w.file.PageSize, w.root, p.leaves)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.ended = len(p.leaves) == 0; !w.ended {

@@ -135,6 +135,7 @@ func checkDamaged(t *testing.T, image []byte, wanted int) (failed bool) {
 	if err != nil && !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrLong) {
 		t.Fatal(err)
 	}
+	useEveryPage(image)
 	if f, err := open(image); err == nil {
 		_ = f.Tables(func([]byte, uint32) {}) // it need only end
 	}
@@ -173,7 +174,7 @@ func TestCycleEnds(t *testing.T) {
 // FuzzPages writes a patch over a sound database.
 func FuzzPages(f *testing.F) {
 	sound := small(f)
-	f.Add(uint16(512), []byte{leafPage, 0, 0, 0xff, 0xff}, uint8(15))
+	f.Add(uint16(512), []byte{byte(TableLeaf), 0, 0, 0xff, 0xff}, uint8(15))
 	f.Add(uint16(1500), []byte{0x81, 0x80, 0x80}, uint8(4))
 	f.Fuzz(func(t *testing.T, at uint16, patch []byte, wanted uint8) {
 		image := bytes.Clone(sound)

@@ -1,4 +1,4 @@
-// Package btree reads the tables of a SQLite database from its pages: https://sqlite.org/fileformat.html
+// Package btree reads the tables and indexes of a SQLite database from its pages: https://sqlite.org/fileformat.html
 //
 // It trusts no offset and follows no cycle. Whatever the bytes, it ends, and with [ErrDamaged] if they make no sense.
 package btree
@@ -57,42 +57,12 @@ func (f *File) readPages(p []byte, first uint32) error {
 	return f.read(p, int64(first-1)*int64(f.PageSize))
 }
 
-// The first byte of a page of a table.
-const (
-	interiorPage = 5
-	leafPage     = 13
-)
-
-// node is a page of a table.
-type node struct {
-	bytes    []byte // the usable ones
-	pointers []byte // two bytes for each cell, which give its offset
-	right    uint32 // an interior page's last child, which has no cell
-	isLeaf   bool
-}
-
-func (n *node) cells() int { return len(n.pointers) / 2 }
-
-func (f *File) parseNode(page []byte, number uint32) (node, error) {
-	n, at := node{bytes: page[:f.usable]}, 0
-	if number == 1 {
-		at = header.Size
+// parseNode takes a page of a table.
+func (f *File) parseNode(page []byte, number uint32) (Page, error) {
+	n, ok := Parse(page[:f.usable], number)
+	if !ok || n.Kind.Parent() != TableInterior {
+		return n, damaged(fmt.Sprintf("page %d is not of a table with rowids, or has too many cells", number))
 	}
-	kind, cells := page[at], int(be.Uint16(page[at+3:]))
-	switch kind {
-	case leafPage:
-		n.isLeaf = true
-		at += 8
-	case interiorPage:
-		n.right = be.Uint32(page[at+8:])
-		at += 12
-	default:
-		return n, damaged(fmt.Sprintf("page %d is not of a table with rowids", number))
-	}
-	if at+2*cells > f.usable {
-		return n, damaged(fmt.Sprintf("page %d has too many cells", number))
-	}
-	n.pointers = page[at : at+2*cells]
 	return n, nil
 }
 

@@ -49,12 +49,12 @@ var forms = func() (all [128]form) {
 }()
 
 // readQuickly decodes all the cells of a leaf that is at base in the heap, from that row on.
-func (f *File) readQuickly(r *Rows, n *node, base, row int) bool {
+func (f *File) readQuickly(r *Rows, n *Page, base, row int) bool {
 	page := (*window)(r.Heap.Bytes[base : base+len(window{})])
-	if cap(r.cursors) < n.cells() {
-		r.cursors = make([]cursor, 2*n.cells())
+	if cap(r.cursors) < n.Cells() {
+		r.cursors = make([]cursor, 2*n.Cells())
 	}
-	cursors := r.cursors[:n.cells()]
+	cursors := r.cursors[:n.Cells()]
 	if !f.start(cursors, page, n.pointers) {
 		return false
 	}

@@ -56,16 +56,16 @@ func (f *File) Read(r *Rows, leaves []Leaf, within Range) error {
 		if err != nil {
 			return err
 		}
-		if !n.isLeaf {
+		if !n.Kind.IsLeaf() {
 			return damaged("a table's leaves are not all at one depth")
 		}
-		if n.cells() == 0 && leaf.Last != math.MaxInt64 {
+		if n.Cells() == 0 && leaf.Last != math.MaxInt64 {
 			return damaged("a leaf is empty")
 		}
-		r.resize(row + n.cells())
+		r.resize(row + n.Cells())
 		whole := (within.First == All.First || i > 0) && leaf.Last <= within.Last // as far as we know
 		if whole && !r.plainly && f.readQuickly(r, &n, i*size, row) {
-			row += n.cells()
+			row += n.Cells()
 		} else if row, err = f.readLeaf(r, &n, i*size, row, within); err != nil {
 			return err
 		}
@@ -96,7 +96,7 @@ func (r *Rows) resize(n int) {
 var errCell = damaged("a leaf has a wrong cell")
 
 // readLeaf decodes a leaf that is at base in the heap, from that row on. It returns the next row.
-func (f *File) readLeaf(r *Rows, n *node, base, row int, within Range) (int, error) {
+func (f *File) readLeaf(r *Rows, n *Page, base, row int, within Range) (int, error) {
 	page, mostLocal := n.bytes, uint64(f.usable-35)
 	for p := n.pointers; len(p) >= 2; p = p[2:] {
 		size, at := varint(page, int(be.Uint16(p)))

@@ -10,6 +10,9 @@ const maxDepth = 20
 // Range is the rowids from First to Last, with both.
 type Range struct{ First, Last int64 }
 
+// Has reports whether the rowid is one of them.
+func (r Range) Has(rowid int64) bool { return r.First <= rowid && rowid <= r.Last }
+
 // All has every rowid.
 var All = Range{math.MinInt64, math.MaxInt64}
 
@@ -33,7 +36,7 @@ type Walk struct {
 
 // level is an interior page, and how far the walk has come in it.
 type level struct {
-	node
+	Page
 	next int   // child
 	last int64 // no row under the page has a rowid above this
 }
@@ -42,7 +45,7 @@ type level struct {
 func (l *level) child() (Leaf, error) {
 	i := l.next
 	l.next++
-	if i == l.cells() {
+	if i == l.Cells() {
 		return Leaf{l.right, l.last}, nil
 	}
 	at := int(be.Uint16(l.pointers[2*i:]))
@@ -66,7 +69,7 @@ func (f *File) Walk(root uint32, within Range) (*Walk, error) {
 			return w, nil
 		}
 		top := &w.path[len(w.path)-1]
-		w.leaves = min(w.leaves*int64(top.cells()+1), f.pages)
+		w.leaves = min(w.leaves*int64(top.Cells()+1), f.pages)
 		for found := false; !found; found = w.ahead.Last >= within.First {
 			if w.ahead, err = top.child(); err != nil {
 				return nil, err
@@ -85,10 +88,10 @@ func (w *Walk) enter(child Leaf) (isLeaf bool, err error) {
 		return false, err
 	}
 	n, err := w.file.parseNode(page, child.Page)
-	if err == nil && !n.isLeaf {
-		w.path = append(w.path, level{node: n, last: child.Last})
+	if err == nil && !n.Kind.IsLeaf() {
+		w.path = append(w.path, level{Page: n, last: child.Last})
 	}
-	return n.isLeaf, err
+	return n.Kind.IsLeaf(), err
 }
 
 // Bytes estimates the size of the whole table's leaves, as if every interior page were like those above the first.
@@ -115,7 +118,7 @@ func (w *Walk) Take(leaves []Leaf, n int) ([]Leaf, error) {
 
 // advance moves to the next leaf. There is one, since the last leaf of all has no bound.
 func (w *Walk) advance() (err error) {
-	for top := &w.path[len(w.path)-1]; top.next > top.cells(); top = &w.path[len(w.path)-1] {
+	for top := &w.path[len(w.path)-1]; top.next > top.Cells(); top = &w.path[len(w.path)-1] {
 		w.path = w.path[:len(w.path)-1]
 	}
 	for {

@@ -11,8 +11,8 @@ import (
 
 // Source is blocks that never change.
 type Source interface {
-	// Fetch lends keep each block in [from, to) at least once, in any order and concurrently.
-	Fetch(ctx context.Context, from, to int64, keep func(index int64, block []byte)) error
+	// Fetch takes the indexes of blocks, in ascending order. It lends keep each block at least once, in any order and concurrently.
+	Fetch(ctx context.Context, blocks []int64, keep func(index int64, block []byte)) error
 	// Near reports whether it is as quick to read as the spill file, so that a copy there would gain nothing.
 	Near() bool
 }
@@ -33,9 +33,29 @@ type Region interface {
 	// Share gives it the bytes of another in constant time, and reports whether it could. It cannot
 	// if it is pinned, or if the other is in another directory or stands on a source.
 	Share(other Region) bool
-	// Skim fills p from one of its snapshots, for a scan. It counts as no use of a hot page, and makes none hot at another's expense.
-	Skim(ctx context.Context, snapshot io.ReaderAt, p []byte, off int64) error
+
+	// The rest work on one of its snapshots, or given nil, on the region itself.
+
+	// Read is ReadAt, and also says how far it had to go.
+	Read(ctx context.Context, snapshot io.ReaderAt, p []byte, off int64) (int, Distance, error)
+	// Skim fills p for a scan. It counts as no use of a hot page, and makes none hot at another's expense.
+	Skim(ctx context.Context, snapshot io.ReaderAt, p []byte, off int64) (Distance, error)
+	// Peek fills p if that needs no wait, and reports whether it has. It counts as no use, and moves no page.
+	Peek(ctx context.Context, snapshot io.ReaderAt, p []byte, off int64) bool
+	// Prefetch asks for ranges of bytes that will soon be read, and does not wait. It reports whether any was outside RAM.
+	// What it has begun is given up when ctx ends. A failure is left for the read to meet.
+	Prefetch(ctx context.Context, snapshot io.ReaderAt, bytes []Range) bool
 }
+
+// Distance is what a read has waited for.
+type Distance uint8
+
+// The distances. The kernel's cache counts as RAM.
+const (
+	RAM Distance = iota
+	Disk
+	Network
+)
 
 // Holder is embedded by tvm.Region.
 type Holder struct{ region Region }

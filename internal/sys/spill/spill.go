@@ -6,9 +6,11 @@
 package spill
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -39,8 +41,22 @@ type Device interface {
 	Truncate(size int64) error
 }
 
+// Cached is a device that is read through a cache, such as the kernel's.
+type Cached interface {
+	// ReadCached fills p if the cache has all of it, and reports whether it did.
+	ReadCached(p []byte, offset int64) bool
+	// Advise has the cache fetch a range, and does not wait for that.
+	Advise(offset, size int64)
+}
+
 // OpenDevice makes the storage for a file in dir. Tests replace it to inject faults.
-var OpenDevice = func(dir string) (Device, error) { return createUnnamed(dir) }
+var OpenDevice = func(dir string) (Device, error) {
+	file, err := createUnnamed(dir)
+	if err != nil {
+		return nil, err
+	}
+	return withCache(file), nil
+}
 
 // File is a spill file. It is safe for concurrent use.
 type File struct {
@@ -203,9 +219,42 @@ func (f *File) place(n int64, mayGrow bool) (int64, bool) {
 func roundUp(n, unit int64) int64 { return (n + unit - 1) &^ (unit - 1) }
 
 // Read fills p from the record at offset, which the caller must keep from being freed.
-func (f *File) Read(p []byte, offset int64) error {
-	_, err := (*f.device.Load()).ReadAt(p, offset)
-	return err
+// It reports whether it waited for the disk, if the device can tell.
+func (f *File) Read(p []byte, offset int64) (waited bool, err error) {
+	device := *f.device.Load()
+	cache, waited := device.(Cached)
+	if waited && cache.ReadCached(p, offset) {
+		return false, nil
+	}
+	_, err = device.ReadAt(p, offset)
+	return waited, err
+}
+
+// WouldWait reports whether Read would wait for the disk. It may write to p.
+func (f *File) WouldWait(p []byte, offset int64) bool {
+	cache, ok := (*f.device.Load()).(Cached)
+	return ok && !cache.ReadCached(p, offset)
+}
+
+// Extent is where a record lies.
+type Extent struct{ Offset, Size int64 }
+
+// Advise has the system begin to read records, which may have been freed since. It sorts them.
+func (f *File) Advise(records []Extent) {
+	const longest = 128 << 10 // Linux cuts one request down to the device's read-ahead, which is this by default
+	device := f.device.Load()
+	if device == nil {
+		return
+	}
+	cache, ok := (*device).(Cached)
+	slices.SortFunc(records, func(a, b Extent) int { return cmp.Compare(a.Offset, b.Offset) })
+	for ok && len(records) > 0 {
+		from, to := records[0].Offset, records[0].Offset
+		for len(records) > 0 && records[0].Offset <= to+Page && to-from < longest-2*Page {
+			to, records = records[0].Offset+records[0].Size, records[1:]
+		}
+		cache.Advise(from, to-from)
+	}
 }
 
 // Free makes a record's space available again.

@@ -31,7 +31,7 @@ func TestChurn(t *testing.T) {
 		var held, refused int
 		free := func(i int) {
 			r, got := live[i], make([]byte, len(live[i].data))
-			if err := f.Read(got, r.off); err != nil || !bytes.Equal(got, r.data) {
+			if _, err := f.Read(got, r.off); err != nil || !bytes.Equal(got, r.data) {
 				t.Fatalf("the record at %d has changed: %v", r.off, err)
 			}
 			f.Free(r.off, len(r.data))

@@ -10,6 +10,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsdisk"
 	"github.com/tvmsql/tvmsql/tvm"
 )
@@ -30,8 +31,9 @@ type File struct {
 	named     bool // it was opened through the tvm-mem VFS
 	level     vfs.LockLevel
 	flags     vfs.OpenFlag
-	region    *tvm.Region // or nil
-	again     relocker    // file again, or nil
+	region    *tvm.Region       // or nil
+	again     relocker          // file again, or nil
+	reader    *readahead.Reader // or nil
 	windows   []window
 	fence     atomic.Uint32
 

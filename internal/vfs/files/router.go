@@ -22,6 +22,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/sys/loans"
 	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsdisk"
 	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/vfstvm"
@@ -205,6 +206,9 @@ func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.O
 	// Any call on a region may come to wait for an archive or the external tier, or for another user who does.
 	f.waits = f.remote || r.Shared && f.region != nil
 	f.again, _ = file.(relocker)
+	if reads, ok := file.(interface{ Reader() *readahead.Reader }); ok {
+		f.reader = reads.Reader()
+	}
 	if waits, ok := file.(interface{ UseContext(func() context.Context) }); ok {
 		waits.UseContext(r.caller.Context)
 	}
@@ -231,6 +235,15 @@ func (r *Router) Context() context.Context { return r.caller.Context() }
 
 // File returns the open file with that handle.
 func (r *Router) File(handle uint32) *File { return r.open[handle-1] }
+
+// EndReadAhead gives up what has been asked for ahead of need, if there is any, and the connection is idle.
+func (r *Router) EndReadAhead(isIdle func() bool) {
+	for _, f := range r.open {
+		if f != nil && f.reader != nil && f.reader.Active() && isIdle() {
+			f.reader.End()
+		}
+	}
+}
 
 // Refuse makes every later change to a file fail, so that nothing more commits.
 func (r *Router) Refuse(why error) { r.refusal = why }

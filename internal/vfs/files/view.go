@@ -7,8 +7,10 @@ import (
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
+	"github.com/tvmsql/tvmsql/internal/sqlite/btree"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
+	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -19,6 +21,9 @@ type View struct {
 	snapshot *tvm.Snapshot
 	borrowed bool
 	reads    *atomic.Int64
+
+	waited  atomic.Uint32     // the origin.Distance of the last read that did
+	scanner *readahead.Reader // see Scanning
 }
 
 // View returns nil unless the file is such a database, with no changes that are not committed. The caller closes it.
@@ -59,11 +64,29 @@ func (v *View) Size() int64 { return v.snapshot.Size() }
 // Skim fills p with bytes that a scan wants once.
 func (v *View) Skim(ctx context.Context, p []byte, off int64) error {
 	v.reads.Add(1)
-	return origin.Of(v.region).Skim(ctx, v.snapshot, p, off)
+	waited, err := origin.Of(v.region).Skim(ctx, v.snapshot, p, off)
+	if waited != origin.RAM {
+		v.waited.Store(uint32(waited))
+	}
+	return err
+}
+
+// Scanning is told of a table's leaves in their order, by one goroutine at a time, before they are read. It reads ahead if reads have been waiting.
+func (v *View) Scanning(ctx context.Context, pageSize int, root uint32, leaves []btree.Leaf) {
+	waited := origin.Distance(v.waited.Swap(0))
+	if v.scanner == nil && waited != origin.RAM {
+		v.scanner = readahead.New(v.region)
+	}
+	if v.scanner != nil {
+		v.scanner.Scanning(ctx, v.snapshot, pageSize, root, leaves, waited)
+	}
 }
 
 // Close comes after that of every connection to its location.
 func (v *View) Close() {
+	if v.scanner != nil {
+		v.scanner.End()
+	}
 	if !v.borrowed {
 		v.snapshot.Release()
 	}
@@ -78,7 +101,7 @@ func (v *viewVFS) Open(_ string, flags vfs.OpenFlag) (vfs.File, vfs.OpenFlag, er
 	if flags&vfs.OPEN_MAIN_DB == 0 {
 		return nil, flags, errors.New("a snapshot has no journal")
 	}
-	return &viewFile{view: (*View)(v)}, flags, nil
+	return &viewFile{view: (*View)(v), reader: readahead.New(v.region)}, flags, nil
 }
 
 func (*viewVFS) Delete(string, bool) error                   { return sqlerr.ReadOnly }
@@ -88,17 +111,22 @@ func (*viewVFS) FullPathname(name string) (string, error)    { return name, nil 
 // viewFile never changes, so SQLite takes no lock on it.
 type viewFile struct {
 	view    *View
+	reader  *readahead.Reader
 	context func() context.Context
 }
 
 func (f *viewFile) ReadAt(p []byte, off int64) (int, error) {
-	return f.view.snapshot.ReadAtContext(f.context(), p, off)
+	return f.reader.ReadAt(f.context(), f.view.snapshot, p, off)
+}
+
+func (f *viewFile) Close() error {
+	f.reader.End()
+	return nil
 }
 
 func (f *viewFile) UseContext(current func() context.Context)     { f.context = current }
 func (f *viewFile) InRegion() *tvm.Region                         { return f.view.region }
 func (f *viewFile) Size() (int64, error)                          { return f.view.Size(), nil }
-func (*viewFile) Close() error                                    { return nil }
 func (*viewFile) WriteAt([]byte, int64) (int, error)              { return 0, sqlerr.ReadOnly }
 func (*viewFile) Truncate(int64) error                            { return sqlerr.ReadOnly }
 func (*viewFile) Sync(vfs.SyncFlag) error                         { return nil }

@@ -57,11 +57,11 @@ type trailing struct {
 
 func (s *trailing) Near() bool { return s.version.Load().Near() }
 
-func (s *trailing) Fetch(ctx context.Context, from, to int64, keep func(int64, []byte)) error {
+func (s *trailing) Fetch(ctx context.Context, blocks []int64, keep func(int64, []byte)) error {
 	if latest := s.backlog.latest.Load(); latest.serial <= s.serial {
 		s.version.Store(latest)
 	}
-	return s.version.Load().Fetch(ctx, from, to, keep)
+	return s.version.Load().Fetch(ctx, blocks, keep)
 }
 
 // postpone takes over a commit's snapshot, unless the commit must be stored now: a crash may lose only about one period.

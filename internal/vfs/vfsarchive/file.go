@@ -7,6 +7,7 @@ import (
 	"github.com/ncruces/go-sqlite3/vfs"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -15,6 +16,7 @@ type regionFile interface {
 	vfs.FileCommitPhaseTwo
 	vfs.FileBatchAtomicWrite
 	InRegion() *tvm.Region
+	Reader() *readahead.Reader
 	Committed() *tvm.Snapshot
 	UseContext(func() context.Context)
 	LockAgain(answer []byte) (size int64, ok bool)

@@ -40,8 +40,8 @@ type shown struct {
 	shift uint32
 }
 
-func (s shown) Fetch(ctx context.Context, from, to int64, keep func(int64, []byte)) error {
-	return s.View.Fetch(ctx, from, to, func(index int64, block []byte) {
+func (s shown) Fetch(ctx context.Context, blocks []int64, keep func(int64, []byte)) error {
+	return s.View.Fetch(ctx, blocks, func(index int64, block []byte) {
 		if index == 0 && s.shift != 0 {
 			block = slices.Clone(block)
 			number := block[header.SchemaNumber:]

@@ -7,53 +7,120 @@ import (
 )
 
 // Flights are the prefetches that are under way, so that a reader who catches up with one waits, and does not ask again.
-type Flights struct {
-	mu  sync.Mutex
-	all []*Flight
+// A key names a page or a block.
+type Flights[K comparable] struct {
+	mu    sync.Mutex
+	byKey map[K]*seat
 }
 
-// Flight is one of those.
-type Flight struct {
-	from, to int64 // pages
-	cancel   context.CancelFunc
-	Done     chan struct{}
-	Err      error // once Done is closed
+type flight struct {
+	ended  func() error
+	cancel context.CancelFunc
 }
 
-// Start runs work, which fetches the pages in [from, to), on another goroutine.
-func (fs *Flights) Start(from, to int64, work func(context.Context) error) {
-	ctx, cancel := context.WithCancel(context.Background())
-	f := &Flight{from: from, to: to, cancel: cancel, Done: make(chan struct{})}
+// seat is one key's place in a flight.
+type seat struct {
+	*flight
+	landed chan struct{} // made by the first who waits
+	err    error         // once that is closed
+}
+
+// Start runs work on another goroutine, with those of the keys that are not in flight already, if there are any.
+func (fs *Flights[K]) Start(ctx context.Context, keys []K, work func(context.Context, []K) error) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
-	fs.all = append(fs.all, f)
+	keys = slices.DeleteFunc(slices.Clone(keys), func(key K) bool {
+		if s := fs.byKey[key]; s != nil && s.ended() != nil { // it has been given up, and will not arrive
+			fs.land(key, nil)
+		}
+		return fs.byKey[key] != nil
+	})
+	if len(keys) == 0 {
+		return
+	}
+	if fs.byKey == nil {
+		fs.byKey = map[K]*seat{}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	f, seats := &flight{ctx.Err, cancel}, make([]seat, len(keys))
+	for i, key := range keys {
+		seats[i].flight, fs.byKey[key] = f, &seats[i]
+	}
 	go func() {
-		defer close(f.Done)
 		defer cancel()
-		f.Err = work(ctx)
+		err := work(ctx, keys)
+		if ctx.Err() != nil { // that was its starter's choice, and is no news to others
+			err = nil
+		}
 		fs.mu.Lock()
 		defer fs.mu.Unlock()
-		fs.all = slices.DeleteFunc(fs.all, func(other *Flight) bool { return other == f })
+		for i, key := range keys {
+			if fs.byKey[key] == &seats[i] {
+				fs.land(key, err)
+			}
+		}
 	}()
 }
 
-// Covering returns the flight that is bringing a page, or nil.
-func (fs *Flights) Covering(index int64) *Flight {
+// Land ends the wait for a key that has arrived before the rest of its flight.
+func (fs *Flights[K]) Land(key K) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
-	for _, f := range fs.all {
-		if f.from <= index && index < f.to {
-			return f
-		}
+	if fs.byKey[key] != nil {
+		fs.land(key, nil)
 	}
-	return nil
+}
+
+func (fs *Flights[K]) land(key K, err error) {
+	s := fs.byKey[key]
+	s.err = err
+	if s.landed != nil {
+		close(s.landed)
+	}
+	delete(fs.byKey, key)
+	if len(fs.byKey) == 0 {
+		fs.byKey = nil // a map never shrinks
+	}
+}
+
+// Await waits while a key is in flight. The error is the flight's, or else the context's.
+func (fs *Flights[K]) Await(ctx context.Context, key K) error {
+	fs.mu.Lock()
+	s := fs.byKey[key]
+	if s != nil && s.landed == nil {
+		s.landed = make(chan struct{})
+	}
+	fs.mu.Unlock()
+	if s == nil {
+		return nil
+	}
+	select {
+	case <-s.landed:
+		return s.err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Has reports whether a key is in flight.
+func (fs *Flights[K]) Has(key K) bool {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	return fs.byKey[key] != nil
+}
+
+// Len counts the keys in flight.
+func (fs *Flights[K]) Len() int {
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
+	return len(fs.byKey)
 }
 
 // Cancel ends the contexts of all.
-func (fs *Flights) Cancel() {
+func (fs *Flights[K]) Cancel() {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
-	for _, f := range fs.all {
-		f.cancel()
+	for _, s := range fs.byKey {
+		s.cancel()
 	}
 }
