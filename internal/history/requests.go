@@ -13,7 +13,7 @@ import (
 
 const (
 	parallel  = 16 // small requests
-	maxReads  = 96 // for queries, at once
+	maxReads  = 128 // for queries, at once
 	pageLimit = 1000
 )
 

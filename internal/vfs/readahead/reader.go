@@ -50,7 +50,7 @@ var habits = [...]struct {
 	firstWindow int // guesses
 }{
 	origin.Disk:    {6, 16},
-	origin.Network: {2, 32},
+	origin.Network: {2, 64},
 }
 
 // New returns one that has read nothing.
