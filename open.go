@@ -67,6 +67,7 @@ func WithStore(store *vfskv.VFS) Option {
 
 // WithArchive keeps the database in an archive, under the name that the DSN gives. Each commit is then durable.
 // A DSN such as "shop@41" opens an earlier version, and "shop?mode=ro" follows the commits of a writer elsewhere.
+// Every sql.DB on the same archive and name is one database, whose tiers are those of the first to be opened.
 func WithArchive(a *archive.Archive) Option {
 	return func(c *sqldriver.Config) { c.Archive = (*history.Archive)(a) }
 }

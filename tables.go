@@ -12,6 +12,7 @@ import (
 var tables = []sqldriver.Table{
 	sqldriver.NewTable("tvm_stats", func(c *sqldriver.Connector, _ *files.Router) []Stats { return []Stats{statsOf(c)} }),
 	sqldriver.NewTable("tvm_miss_curve", func(c *sqldriver.Connector, _ *files.Router) []tvm.MissPoint { return c.Directory().MissCurve() }),
+	sqldriver.NewTable("tvm_archive", archiveRows),
 	sqldriver.NewTable("tvm_regions", regionRows),
 	sqldriver.NewTable("tvm_files", func(_ *sqldriver.Connector, router *files.Router) []files.Info { return router.Describe() }),
 }

@@ -13,12 +13,13 @@
 //	shop@2026-12-01T09:00Z  the version that was the latest then
 //	a@1@                    the database named "a@1"
 //
-// One writer at a time can succeed with each database. Nothing is locked: the other gets [ErrConflict] when it commits. Readers, [Archive.Branch]
-// and [Archive.Prune] may run at any time, in any process. docs/archive.md has the rest.
+// Every sql.DB on one Archive and name is the same database. One process at a time writes it: a new one takes over with its first write, and the last
+// then gets [ErrConflict]. Readers, [Archive.Branch] and [Archive.Prune] may run at any time, in any process. docs/archive.md has the rest.
 package archive
 
 import (
 	"context"
+	"log/slog"
 	"time"
 
 	"github.com/tvmsql/tvmsql/archive/store"
@@ -27,8 +28,8 @@ import (
 
 // Errors to look for with [errors.Is]. A database or a version that is not there is an [io/fs.ErrNotExist].
 var (
-	// ErrConflict says that another writer has committed, or that the database was restored or dropped. The sql.DB can
-	// still read the version that it had, and must be opened again to write.
+	// ErrConflict says that another process has taken the database over, or that it was restored or dropped. The sql.DB
+	// goes on reading the latest version. To write again, call tvmsql.TakeOver, or open it again.
 	ErrConflict = history.ErrConflict
 	// ErrPruned says that a version is no longer kept.
 	ErrPruned = history.ErrPruned
@@ -47,6 +48,12 @@ type Config struct {
 	// SyncEvery, if not zero, lets commits return before they are stored. A crash then loses about that long, and never part of
 	// a transaction. Commits that are stored together make one version. Check the error of the sql.DB's Close, which stores the last.
 	SyncEvery time.Duration
+	// PollEvery is how often an open database asks for the commits of other processes: each second by default. A writer asks at least that often.
+	PollEvery time.Duration
+	// IdleAfter is how long a database goes on asking when nothing queries it: ten seconds by default. After that its next query asks first.
+	IdleAfter time.Duration
+	// Logger is told of requests that are repeated, of takeovers, and of failures in the background. With nil, nothing is logged.
+	Logger *slog.Logger
 }
 
 // Archive is an open archive. It is safe for concurrent use, and needs no closing.

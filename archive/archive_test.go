@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -63,35 +64,34 @@ func TestNamesStayText(t *testing.T) {
 	}
 }
 
-func TestTwoWritersNeverBothSucceed(t *testing.T) {
+// Each may take over from another before that has committed. But no two build on the same version.
+func TestWritersThatRaceLoseNoCommit(t *testing.T) {
 	a, dir := fresh(t)
 	Exec(t, in(t, a, "shop"), rows(10))
-	for round := range 10 {
-		results := make([]error, 3)
+	var succeeded atomic.Int64
+	for range 10 {
 		var writers sync.WaitGroup
 		var start sync.RWMutex
 		start.Lock()
-		for i := range results {
-			db := in(t, open(t, store.Folder(dir), archive.Config{}), "shop")
+		for range 3 {
+			db := in(t, quiet(t, store.Folder(dir)), "shop")
 			Exec(t, db, "SELECT 1")
 			writers.Go(func() {
 				start.RLock()
 				defer start.RUnlock()
-				if _, results[i] = db.Exec("UPDATE t SET n = n + 1 WHERE id = ?", i+1); errors.Is(results[i], archive.ErrConflict) {
-					_, again := db.Exec("DELETE FROM t")
-					if got, err := Try(db, "SELECT sum(n) FROM t"); got != fmt.Sprint(round) || !errors.Is(again, archive.ErrConflict) {
-						t.Errorf("the loser reads %q (%v), and writes with %v", got, err, again)
-					}
+				if _, err := db.Exec("UPDATE t SET n = n + 1 WHERE id = 1"); err == nil {
+					succeeded.Add(1)
+				} else if !errors.Is(err, archive.ErrConflict) {
+					t.Error(err)
 				}
 			})
 		}
 		start.Unlock()
 		writers.Wait()
-		if rest := slices.DeleteFunc(results, func(err error) bool { return errors.Is(err, archive.ErrConflict) }); !slices.Equal(rest, []error{nil}) {
-			t.Fatal(rest)
-		}
 	}
-	Want(t, reader(t, dir, "shop"), "10|10|ok", summary)
+	if Want(t, reader(t, dir, "shop"), fmt.Sprintf("10|%d|ok", succeeded.Load()), summary); succeeded.Load() < 10 {
+		t.Error("in some round nobody succeeded")
+	}
 	verify(t, a)
 }
 

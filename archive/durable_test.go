@@ -152,7 +152,7 @@ func TestACancelEndsAWaitForTheStore(t *testing.T) {
 	a, dir := fresh(t)
 	Exec(t, in(t, a, "shop"), rows(3000))
 	s := &silent{Store: store.Folder(dir), hung: make(chan struct{})}
-	db := Open(t, "shop", tvmsql.WithArchive(open(t, s, archive.Config{})))
+	db := Open(t, "shop", tvmsql.WithArchive(quiet(t, s)))
 	Exec(t, db, "SELECT * FROM t LIMIT 1")
 	s.hang.Store(true)
 	waiting, cancel := context.WithCancel(ctx)

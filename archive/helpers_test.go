@@ -28,6 +28,13 @@ func open(t testenv.Failer, s store.Store, c archive.Config) *archive.Archive {
 	return a
 }
 
+// quiet opens an archive that makes no request in the background.
+func quiet(t testenv.Failer, s store.Store) *archive.Archive {
+	a := open(t, s, archive.Config{})
+	(*history.Archive)(a).SetPace(history.Pace{})
+	return a
+}
+
 // fresh returns an empty archive, and its folder.
 func fresh(t testenv.Failer) (*archive.Archive, string) {
 	dir := testenv.QuickDir(t)

@@ -125,14 +125,16 @@ func TestAnEmptyListIsNoEmptyDatabase(t *testing.T) {
 	a, dir := fresh(t)
 	Exec(t, in(t, a, "shop"), rows(10))
 	var empty atomic.Int32
-	odd := open(t, intercept(dir, func(op, _ string, do func() error) error {
+	odd := quiet(t, intercept(dir, func(op, _ string, do func() error) error {
 		if op == "list" && empty.Add(-1) >= 0 {
 			return nil
 		}
 		return do()
-	}), archive.Config{})
+	}))
 	empty.Store(1)
-	Want(t, in(t, odd, "shop"), "10|0|ok", summary)
+	db := in(t, odd, "shop")
+	Want(t, db, "10|0|ok", summary)
+	testenv.Must(t, db.Close())
 	empty.Store(1000)
 	Fails(t, in(t, odd, "shop"), summary, nil, "leaves it out of its lists")
 }
@@ -177,7 +179,7 @@ func TestAHungStoreDoesNotOutlastAStatement(t *testing.T) {
 	var hung sync.WaitGroup
 	var giveUp atomic.Pointer[context.CancelFunc]
 	var down atomic.Bool
-	db := in(t, open(t, intercept(dir, func(_, _ string, do func() error) error {
+	db := in(t, quiet(t, intercept(dir, func(_, _ string, do func() error) error {
 		if down.Load() {
 			return syscall.ECONNREFUSED
 		}
@@ -188,7 +190,7 @@ func TestAHungStoreDoesNotOutlastAStatement(t *testing.T) {
 			<-release
 		}
 		return do()
-	}), archive.Config{}), "shop")
+	})), "shop")
 	Exec(t, db, rows(2)+"UPDATE t SET n = 1")
 	hang := func(sql string) error {
 		waiting, cancel := context.WithCancel(ctx)
@@ -275,8 +277,8 @@ func TestNoSettingWritesWhatIsThereAlready(t *testing.T) {
 		db := in(t, a, "shop?"+settings)
 		Exec(t, db, rows(10))
 		before := keys(t, dir)
-		Want(t, reader(t, dir, "shop?"+strings.TrimSuffix(settings, "&_pragma=incremental_vacuum")), "10|0|ok", summary)
-		Want(t, in(t, a, "shop?"+settings), "10|0|ok", summary)
+		Want(t, reader(t, dir, "shop?"+settings), "10|0|ok", summary)
+		Want(t, in(t, quiet(t, store.Folder(dir)), "shop?"+settings), "10|0|ok", summary)
 		if after := keys(t, dir); !slices.Equal(after, before) {
 			t.Fatalf("%s wrote: %v", settings, after)
 		}

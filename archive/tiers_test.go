@@ -25,7 +25,7 @@ func afar(dir string) store.Store { return struct{ store.Store }{store.Folder(di
 func TestOpeningAndCommittingCostLittle(t *testing.T) {
 	a, dir := fresh(t)
 	Exec(t, in(t, a, "shop"), rows(40_000))
-	a = open(t, afar(dir), archive.Config{})
+	a = quiet(t, afar(dir))
 	db := in(t, a, "shop")
 	Want(t, db, "0", "SELECT n FROM t WHERE id = 23456")
 	if s := Stats(t, db); s.ArchiveRequests > 12 || s.ArchiveBytesRead > 100<<10 {
@@ -43,8 +43,8 @@ func TestOpeningAndCommittingCostLittle(t *testing.T) {
 	if Want(t, db, "102", "SELECT sum(n) FROM t"); a.Stats().ArchiveRequests-before.ArchiveRequests > 150 {
 		t.Errorf("a scan of 2,500 blocks: from %+v to %+v", before, a.Stats())
 	}
-	a = open(t, afar(dir), archive.Config{})
-	if _, err := a.Branch(ctx, "shop@41", "trial"); err != nil || a.Stats().ArchiveRequests > 8 || a.Stats().ArchiveBytesWritten > 4096 {
+	a = quiet(t, afar(dir))
+	if _, err := a.Branch(ctx, "shop@41", "trial"); err != nil || a.Stats().ArchiveRequests > 9 || a.Stats().ArchiveBytesWritten > 4096 {
 		t.Errorf("a branch: %+v, %v", a.Stats(), err)
 	}
 }

@@ -37,7 +37,7 @@ func tvmRequest(self unsafe.Pointer, request C.int, a, b, c, d, e C.i64) (answer
 	case request >= C.FILE_CLOSE:
 		return C.int(onFile(m.conn.Files.File(uint32(a)), request, uint64(b), uint64(c), uint64(d), uint64(e)))
 	case request >= C.VFS_FULL_PATHNAME:
-		return C.int(onName(m.conn.Files, request, a != 0, cString(uint64(b)), uint64(c), uint64(d)))
+		return C.int(onName(m.conn.Files, request, files.Route(a), cString(uint64(b)), uint64(c), uint64(d)))
 	}
 	return m.onConn(request, uint64(a), uint64(b), uint64(c), uint64(d), uint64(e))
 }
@@ -110,25 +110,25 @@ func (m *machine) onConn(request C.int, a, b, c, d, e uint64) C.int {
 
 var errSharedCache = errors.New("cache=shared would give one connection's files to another")
 
-func onName(router *files.Router, request C.int, named bool, name []byte, a, b uint64) (code sqlerr.Code) {
+func onName(router *files.Router, request C.int, route files.Route, name []byte, a, b uint64) (code sqlerr.Code) {
 	switch request {
 	case C.VFS_FULL_PATHNAME:
 		var path string
-		if path, code = router.FullPathname(named, string(name), int(a)); code == sqlerr.OK {
+		if path, code = router.FullPathname(route, string(name), int(a)); code == sqlerr.OK {
 			copy(view(b, int(a)), path+"\x00")
 		}
 	case C.VFS_ACCESS:
 		var exists bool
-		exists, code = router.Access(named, name, vfs.AccessFlag(a))
+		exists, code = router.Access(route, name, vfs.AccessFlag(a))
 		*at[C.int](b) = truth(exists)
 	case C.VFS_DELETE:
-		code = router.Delete(named, string(name), a != 0)
+		code = router.Delete(route, string(name), a != 0)
 	case C.VFS_OPEN:
 		if string(cString(a)) == "shared" {
 			return router.Code(errSharedCache, sqlerr.CantOpen)
 		}
 		opened := at[C.struct_opened](b)
-		f, flags, code := router.Open(named, string(name), vfs.OpenFlag(opened.flags))
+		f, flags, code := router.Open(route, string(name), vfs.OpenFlag(opened.flags))
 		if code == sqlerr.OK {
 			*opened = C.struct_opened{handle: C.uint32_t(f.Handle), flags: C.int(flags), has_index: C.bool(f.HasIndex())}
 		}

@@ -1,7 +1,7 @@
 //go:build cgo && !libsqlite3
 
-// The two VFSes: the one that our connections open with, and tvm-mem. Both pass each call on to
-// the connection's router, in internal/vfs/files.
+// The VFSes: the one that our connections open with, tvm-mem and tvm-archive. All pass each call on
+// to the connection's router, in internal/vfs/files.
 //
 // A call into Go is dear, and SQLite asks five questions as each transaction begins. A file that
 // is a snapshot answers them all along with its shared lock, until it is next locked or unlocked.
@@ -130,11 +130,13 @@ static const sqlite3_io_methods with_index = {
     2, FILE_METHODS, index_map, index_lock, index_barrier, index_unmap,
 };
 
-static sqlite3_vfs routed, named;
+// In the order of files.Route.
+static const char *const names[] = {VFS_NAME, "tvm-mem", "tvm-archive"};
+static sqlite3_vfs routes[3];
 
 // Any connection in the process can name these VFSes, and only ours have a router.
 #define ROUTE(vfs, request, name, ...) \
-  (tvm_port ? ASK(tvm_port, request, (vfs) == &named, ADDRESS(name), __VA_ARGS__) : SQLITE_CANTOPEN)
+  (tvm_port ? ASK(tvm_port, request, (vfs) - routes, ADDRESS(name), __VA_ARGS__) : SQLITE_CANTOPEN)
 
 static int vfs_open(sqlite3_vfs *vfs, const char *name, struct file *f, int flags, int *out_flags) {
   const char *cache = flags & SQLITE_OPEN_MAIN_DB ? sqlite3_uri_parameter(name, "cache") : NULL;
@@ -180,11 +182,10 @@ static int vfs_time(sqlite3_vfs *vfs, i64 *now) {
 int tvm_register_vfs(void) {
   const sqlite3_vfs *system = sqlite3_vfs_find(NULL);
   if (!system || system->iVersion < 2) return SQLITE_ERROR;
-  routed = named = (sqlite3_vfs){
+  const sqlite3_vfs routed = {
       .iVersion = 2,
       .szOsFile = sizeof(struct file),
       .mxPathname = 4096,
-      .zName = VFS_NAME,
       .xOpen = vfs_open,
       .xDelete = vfs_delete,
       .xAccess = vfs_access,
@@ -194,7 +195,11 @@ int tvm_register_vfs(void) {
       .xCurrentTime = system->xCurrentTime,
       .xCurrentTimeInt64 = vfs_time,
   };
-  named.zName = "tvm-mem";
-  int code = sqlite3_vfs_register(&routed, false);
-  return code == SQLITE_OK ? sqlite3_vfs_register(&named, false) : code;
+  int code = SQLITE_OK;
+  for (int i = 0; i < 3 && code == SQLITE_OK; i++) {
+    routes[i] = routed;
+    routes[i].zName = names[i];
+    code = sqlite3_vfs_register(&routes[i], false);
+  }
+  return code;
 }

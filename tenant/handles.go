@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/pool"
 )
@@ -34,6 +35,7 @@ func (h *handle) idle() bool { return h.users == 0 && h.db.Stats().InUse == 0 }
 type handles struct {
 	pool     *pool.Pool
 	capacity int
+	options  []tvmsql.Option
 
 	mu      sync.Mutex
 	closed  bool
@@ -44,9 +46,9 @@ type handles struct {
 	opened  int
 }
 
-func newHandles(capacity, perInstance int) (*handles, error) {
+func newHandles(capacity, perInstance int, options []tvmsql.Option) (*handles, error) {
 	p, err := pool.New(pool.Config{ActorsPerInstance: perInstance, IdleDestroy: 5 * time.Second})
-	return &handles{pool: p, capacity: capacity, byID: map[string]*handle{}, closing: map[*handle]struct{}{}}, err
+	return &handles{pool: p, capacity: capacity, options: options, byID: map[string]*handle{}, closing: map[*handle]struct{}{}}, err
 }
 
 func (c *handles) has(id string) bool {
@@ -70,7 +72,7 @@ func (c *handles) take(id, dsn string) (*handle, error) {
 			return nil, err
 		}
 		h = &handle{id: id, actor: actor}
-		if h.db, err = actor.Open(dsn); err != nil {
+		if h.db, err = actor.Open(dsn, c.options...); err != nil {
 			return nil, errors.Join(err, actor.Release())
 		}
 		c.byID[id], h.element = h, c.order.PushBack(h)
@@ -132,7 +134,7 @@ func (c *handles) trim(forced func(*handle) bool, spared *handle) {
 
 // release works in parallel, since closing a writer means a checkpoint and its syncs.
 func release(all []*handle) {
-	forEach(all, func(h *handle) { _ = h.actor.Release() }) // what is committed is in the file or its log already
+	forEach(all, func(h *handle) { _ = h.actor.Release() }) // what is committed is stored already
 }
 
 func (c *handles) close() error {

@@ -45,7 +45,7 @@ func (s *Store) Shutdown(ctx context.Context) error {
 func (s *Store) closeFiles(ctx context.Context) error {
 	closed := make(chan error, 1)
 	// Readers go first, so that each writer is the last connection and folds its log into the file.
-	go func() { closed <- errors.Join(s.readers.close(), s.writers.close(), s.foldLogs(ctx)) }()
+	go func() { closed <- errors.Join(s.readers.close(), s.writers.close(), s.place.tidy(ctx)) }()
 	select {
 	case err := <-closed:
 		return err
@@ -59,17 +59,17 @@ func (s *Store) closeFiles(ctx context.Context) error {
 	}
 }
 
-// foldLogs empties the logs that are left, as when a tenant's last connection was a
+// tidy empties the logs that are left, as when a tenant's last connection was a
 // reader, which cannot do that.
-func (s *Store) foldLogs(ctx context.Context) error {
-	entries, err := os.ReadDir(s.dir)
+func (dir folder) tidy(ctx context.Context) error {
+	entries, err := os.ReadDir(string(dir))
 	var mu sync.Mutex
 	forEach(entries, func(entry os.DirEntry) {
 		name, isLog := strings.CutSuffix(entry.Name(), ".db-wal")
 		if !isLog {
 			return
 		}
-		path := filepath.Join(s.dir, name+".db")
+		path := filepath.Join(string(dir), name+".db")
 		if failure := fold(ctx, path); failure != nil {
 			mu.Lock()
 			defer mu.Unlock()

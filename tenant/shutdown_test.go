@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"sync"
 	"testing"
 	"time"
@@ -27,7 +28,7 @@ func TestAfterShutdownTheFileAloneIsTheTenant(t *testing.T) {
 		testenv.Must(t, errors.Join(err, os.WriteFile(path, data, 0o600)))
 		dbtest.Want(t, dbtest.Open(t, path), "7", all)
 	}
-	if left, _ := os.ReadDir(s.dir); len(left) != len(ids) {
+	if left, _ := os.ReadDir(filepath.Dir(s.Path(""))); len(left) != len(ids) {
 		t.Fatal(left)
 	}
 }
@@ -46,7 +47,7 @@ func TestShutdownsDeadlineBoundsTheClosing(t *testing.T) {
 	dbtest.WantError(t, s.Shutdown(ctx), context.DeadlineExceeded, "closing")
 	unlock()
 	testenv.Eventually(t, func() error {
-		if left, _ := os.ReadDir(s.dir); len(left) != 1 {
+		if left, _ := os.ReadDir(filepath.Dir(s.Path(""))); len(left) != 1 {
 			return fmt.Errorf("the closing did not go on: %v", left)
 		}
 		return nil

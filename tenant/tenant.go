@@ -1,10 +1,11 @@
-// Package tenant keeps one SQLite file for each tenant of a service.
+// Package tenant keeps one database for each tenant of a service, in a folder of SQLite files or in an archive.
 //
 // Writes are queued, and committed in batches: one transaction for each tenant, in
 // the order of the calls. A write is durable once [Store.Flush] has returned. Readers
 // have read-only connections of their own, see the last commit, and never block the writer.
 //
 // The files are ordinary databases in WAL mode. Only one Store should use a folder at a time.
+// Any number may use an archive, and a tenant then belongs to the last that began to write it.
 package tenant
 
 import (
@@ -13,8 +14,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"time"
@@ -39,6 +38,9 @@ type Config struct {
 	// OnError is told of each command that was not stored. It may be called
 	// concurrently, holds up the batch, and must not call the store.
 	OnError func(*WriteError)
+	// Options are given to each tenant's database, and all tenants share one budget.
+	// With [tvmsql.WithArchive] they are kept in that archive, and there is no folder.
+	Options []tvmsql.Option
 }
 
 // ErrClosed means that the store is shut down.
@@ -62,7 +64,7 @@ func (e *WriteError) Unwrap() error { return e.Err }
 // Store is safe for concurrent use.
 type Store struct {
 	config           Config
-	dir              string
+	place            place
 	queue            *queue
 	writers, readers *handles
 	failures         failures
@@ -74,24 +76,22 @@ type Store struct {
 	sabotage func(id string) // for tests
 }
 
-// Open creates the folder if it must. It opens no tenant yet.
+// Open creates the folder if it must. For an archive, dir is "". It opens no tenant yet.
 func Open(dir string, c Config) (*Store, error) {
 	if min(c.BatchSize, c.QueueSize, c.OpenWriters, c.OpenReaders) < 0 || c.BatchDelay < 0 {
 		return nil, errors.New("tenant: no setting can be negative")
 	}
 	c.BatchSize, c.BatchDelay, c.QueueSize = cmp.Or(c.BatchSize, 100), cmp.Or(c.BatchDelay, 50*time.Millisecond), cmp.Or(c.QueueSize, 10_000)
 	c.Migrations = slices.Clone(c.Migrations)
-	dir, err := filepath.Abs(dir)
-	if err == nil {
-		err = os.MkdirAll(dir, 0o700)
-	}
+	place, options, err := newPlace(dir, c.Options)
 	if err != nil {
 		return nil, fmt.Errorf("tenant: %w", err)
 	}
-	s := &Store{config: c, dir: dir, queue: newQueue(c), stopped: make(chan struct{})}
+	c.Options = options
+	s := &Store{config: c, place: place, queue: newQueue(c), stopped: make(chan struct{})}
 	// Fewer readers share an instance, so that more of them run at once.
-	if s.writers, err = newHandles(cmp.Or(c.OpenWriters, 128), 32); err == nil {
-		s.readers, err = newHandles(cmp.Or(c.OpenReaders, 64), 4)
+	if s.writers, err = newHandles(cmp.Or(c.OpenWriters, 128), 32, options); err == nil {
+		s.readers, err = newHandles(cmp.Or(c.OpenReaders, 64), 4, options)
 	}
 	if err != nil {
 		return nil, err
@@ -136,12 +136,12 @@ func (s *Store) Ensure(ctx context.Context, id string) error {
 }
 
 // Close flushes the tenant and closes its file. Rows that are open stay good, and
-// the next use opens it again.
+// the next use opens it again. In an archive, its next write then takes it over, also if another store has done so.
 func (s *Store) Close(ctx context.Context, id string) error {
 	return s.wait(ctx, &command{id: id, kind: closeFile})
 }
 
-// Delete removes the tenant's file, after its earlier writes. Rows that are open end with an error.
+// Delete removes the tenant's file, or drops it from the archive, after its earlier writes. Rows that are open end with an error.
 func (s *Store) Delete(ctx context.Context, id string) error {
 	return s.wait(ctx, &command{id: id, kind: deleteFile})
 }
@@ -177,7 +177,7 @@ func (s *Store) Backup(ctx context.Context, id, path string) error {
 		return err
 	}
 	// On an instance of its own, so that a long copy slows no reader.
-	db, err := tvmsql.Open(s.dsn(id, "mode=ro"))
+	db, err := tvmsql.Open(s.place.dsn(id, false), s.config.Options...)
 	if err != nil {
 		return err
 	}

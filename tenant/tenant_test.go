@@ -139,7 +139,7 @@ func TestAnyStringIsAnID(t *testing.T) {
 	for i, id := range []string{"", "a", "A", "../a", "/etc/x", "a/", "a\x00", "é", "e\u0301", "con", "a?mode=ro", "\xff", strings.Repeat("x", 5000), strings.Repeat("x", 5001)} {
 		testenv.Must(t, s.Exec(t.Context(), id, insert, i))
 		want(t, s, id, fmt.Sprint(i), all)
-		if names[strings.ToLower(s.Path(id))] = true; filepath.Dir(s.Path(id)) != s.dir || len(names) != i+1 {
+		if names[strings.ToLower(s.Path(id))] = true; filepath.Dir(s.Path(id)) != filepath.Dir(s.Path("")) || len(names) != i+1 {
 			t.Errorf("%q is kept in %s", id, s.Path(id))
 		}
 	}
@@ -197,7 +197,7 @@ func TestShutdownSaysWhatItCouldNotStore(t *testing.T) {
 	dbtest.WantError(t, s.Flush(ctx, "late"), context.DeadlineExceeded)
 	dbtest.WantError(t, s.Shutdown(ctx), ErrClosed, `"stuck": "INSERT`, `"stuck": "WITH`, `"late"`)
 	dbtest.WantError(t, <-pushedBack, ErrClosed)
-	want(t, openIn(t, s.dir, Config{}), "stuck", "", all)
+	want(t, openIn(t, filepath.Dir(s.Path("")), Config{}), "stuck", "", all)
 }
 
 func TestKilledUnderLoad(t *testing.T) {
@@ -216,7 +216,7 @@ func TestKilledUnderLoad(t *testing.T) {
 	random := rand.New(rand.NewPCG(7, 7))
 	for range dbtest.Scale(10) {
 		s := open(t, Config{})
-		child, flushed := dbtest.Child(t, s.dir), map[string]int{}
+		child, flushed := dbtest.Child(t, filepath.Dir(s.Path(""))), map[string]int{}
 		output, err := child.StdoutPipe()
 		testenv.Must(t, errors.Join(err, child.Start()))
 		for lines, seen := bufio.NewScanner(output), 0; lines.Scan(); seen++ {

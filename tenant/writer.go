@@ -101,7 +101,7 @@ func (s *Store) answerAll(ctx context.Context, id string, commands []*command) {
 			reported = c.answer(failed) || reported
 		case deleteFile:
 			reported = true
-			c.answer(s.remove(id))
+			c.answer(s.remove(ctx, id))
 		}
 	}
 	if reported {

@@ -31,15 +31,18 @@ type Database struct {
 	published bool
 
 	mu        sync.Mutex
-	committed *version
-	writer    *databaseFile
+	committed *version        // what readers see
+	tip       *version        // what writers build on. It is ahead only while commits are on their way to an archive.
+	writer    *databaseFile   // has the write lock, or the turn to take it
+	queue     []*databaseFile // wait for that turn
 }
 
 // version is a committed state, shared by the readers that began while it was the latest.
 type version struct {
 	*tvm.Snapshot
 	size   int64
-	serial uint64
+	serial uint64 // rises with each, also after commits have been taken back
+	shift  uint32 // see Renumber
 	users  atomic.Int32
 }
 
@@ -51,6 +54,11 @@ func newVersion(r *tvm.Region) (*version, error) {
 	v := &version{Snapshot: s, size: s.Size()}
 	v.users.Store(1)
 	return v, nil
+}
+
+func (v *version) enter() *version {
+	v.users.Add(1)
+	return v
 }
 
 func (v *version) leave() {
@@ -75,15 +83,34 @@ func adopt(r *tvm.Region, err error) (*Database, error) {
 		r.Destroy()
 		return nil, err
 	}
-	return &Database{region: r, committed: v, holds: 1}, nil
+	return &Database{region: r, committed: v, tip: v.enter(), holds: 1}, nil
 }
 
 // latest returns the last commit. The caller must leave it.
 func (d *Database) latest() *version {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.committed.users.Add(1)
-	return d.committed
+	return d.committed.enter()
+}
+
+// newest returns what a writer builds on. The caller must leave it.
+func (d *Database) newest() *version {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.tip.enter()
+}
+
+// advance moves d.tip or d.committed on to a version, unless it is there or beyond.
+func (d *Database) advance(which **version, to *version) {
+	d.mu.Lock()
+	old := *which
+	if to.serial <= old.serial {
+		d.mu.Unlock()
+		return
+	}
+	*which = to.enter()
+	d.mu.Unlock()
+	old.leave()
 }
 
 // VFS returns a VFS in which every name opens this database.
@@ -140,6 +167,7 @@ func (d *Database) Release() {
 	names.Unlock()
 	if last {
 		d.committed.leave()
+		d.tip.leave()
 		d.region.Destroy()
 	}
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/ncruces/go-sqlite3/vfs"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
-	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/tvm"
 )
@@ -25,6 +24,9 @@ type databaseFile struct {
 	cramped bool          // the budget was mostly used when writing began
 	changed bool          // the region may differ from view
 	mark    *tvm.Snapshot // the region as a batch began, if it had changed by then
+
+	turn       chan struct{} // closed as its turn comes; nil unless it is in the queue. Database.mu guards it.
+	renumbered bool          // see Renumber
 
 	freeList [8]byte // the header's words on the free list, as this file last wrote them
 	freed    bool    // those have changed since its last commit
@@ -53,11 +55,20 @@ func (f *databaseFile) Committed() *tvm.Snapshot {
 
 func (f *databaseFile) Close() error {
 	err := f.Unlock(vfs.LOCK_NONE)
+	f.GiveUpTurn()
 	f.db.Release()
 	return err
 }
 
 func (f *databaseFile) ReadAt(p []byte, off int64) (int, error) {
+	n, err := f.read(p, off)
+	if off == 0 && n >= header.Size && f.shift() != 0 {
+		header.ShiftSchemaNumber(p, f.shift())
+	}
+	return n, err
+}
+
+func (f *databaseFile) read(p []byte, off int64) (int, error) {
 	if f.writing {
 		return f.reader.ReadAt(f.context(), nil, p, off)
 	}
@@ -125,6 +136,11 @@ func (f *databaseFile) WriteAt(p []byte, off int64) (int, error) {
 	if err == nil && header.AsksForWAL(p, off) { // a copy of such a database is arriving
 		_, err = f.db.region.WriteAtContext(f.context(), header.NoWAL, header.JournalKind)
 	}
+	if err == nil && off == 0 && len(p) >= header.Size && f.shift() != 0 {
+		stored := [header.Size]byte(p)
+		header.ShiftSchemaNumber(stored[:], -f.shift())
+		_, err = f.db.region.WriteAtContext(f.context(), stored[header.SchemaNumber:][:4], header.SchemaNumber)
+	}
 	return n, err
 }
 
@@ -134,73 +150,6 @@ func (f *databaseFile) Truncate(size int64) error {
 	}
 	f.changed = true
 	return f.db.region.Truncate(size)
-}
-
-func (f *databaseFile) Lock(level vfs.LockLevel) error {
-	if f.view == nil {
-		f.view = f.db.latest()
-	}
-	if level < vfs.LOCK_RESERVED || f.writing {
-		return nil
-	}
-	f.db.mu.Lock()
-	defer f.db.mu.Unlock()
-	switch {
-	case f.db.writer != nil:
-		return sqlerr.Busy
-	case f.view != f.db.committed:
-		return sqlerr.BusySnapshot
-	}
-	stats := f.db.region.Directory().Stats()
-	f.db.writer, f.writing, f.cramped = f, true, stats.ResidentBytes > stats.BudgetBytes/4*3
-	return nil
-}
-
-// Unlock undoes whatever was written and not committed.
-func (f *databaseFile) Unlock(level vfs.LockLevel) (err error) {
-	if f.writing {
-		err = f.undo()
-		f.db.mu.Lock()
-		f.db.writer, f.writing = nil, false
-		f.db.mu.Unlock()
-	}
-	if level == vfs.LOCK_NONE && f.view != nil {
-		f.reader.End()
-		f.view.leave()
-		f.view = nil
-	}
-	return err
-}
-
-func (f *databaseFile) CheckReservedLock() (bool, error) {
-	f.db.mu.Lock()
-	defer f.db.mu.Unlock()
-	return f.db.writer != nil, nil
-}
-
-// CommitPhaseTwo shows the writer's changes to everyone.
-func (f *databaseFile) CommitPhaseTwo() error {
-	if !f.changed {
-		return nil
-	}
-	if f.freed {
-		f.discardFreed()
-		f.freed = false
-	}
-	v, err := newVersion(f.db.region)
-	if err != nil {
-		return err
-	}
-	v.users.Add(1)
-	old := f.view
-	v.serial, f.cached = old.serial+1, old.serial+1
-	f.db.mu.Lock()
-	f.db.committed = v
-	f.db.mu.Unlock()
-	f.view, f.changed = v, false
-	old.leave() // as this file's view
-	old.leave() // as the last commit
-	return nil
 }
 
 // DeviceCharacteristics claims atomic batches, so that a transaction that fits

@@ -128,7 +128,7 @@ func (j *journal) committed(p []byte) (bool, error) {
 		return false, nil
 	}
 	if j.base == nil {
-		j.base = j.db.latest()
+		j.base = j.db.newest()
 	}
 	if len(j.page) != len(p) {
 		j.page = make([]byte, len(p))

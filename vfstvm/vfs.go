@@ -7,7 +7,8 @@
 // A database is a region that one writer at a time changes, and a snapshot of it
 // as of the last commit, which is what readers see. So readers neither wait for
 // the writer nor block it. A reader whose snapshot is out of date cannot become
-// the writer, and gets SQLITE_BUSY_SNAPSHOT, as it would in WAL mode.
+// the writer, and gets SQLITE_BUSY_SNAPSHOT, as it would in WAL mode. Under package
+// tvmsql, writers that must wait take the lock in the order in which they came.
 //
 // The types implement the interfaces of github.com/ncruces/go-sqlite3/vfs, so
 // users of that driver can register them too:

@@ -1,4 +1,6 @@
 // Package s3store keeps an archive in a bucket of S3, or of a compatible store that honours If-None-Match.
+//
+// Importing it also lets a DSN name a bucket, as in shop?_archive=s3://acme/dbs.
 package s3store
 
 import (
@@ -20,8 +22,11 @@ import (
 	"github.com/aws/smithy-go/logging"
 
 	"github.com/tvmsql/tvmsql/archive/store"
+	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sys/stall"
 )
+
+func init() { history.OpenBucket = Open }
 
 // Open returns the store at s3://BUCKET/PREFIX. The credentials, the region and AWS_ENDPOINT_URL come
 // from where the SDK usually finds them. With an endpoint, the bucket goes in the path of each request.

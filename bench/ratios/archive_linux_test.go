@@ -108,6 +108,16 @@ func (s distant) Read(ctx context.Context, key string, offset int64, p []byte) (
 	return s.Store.Read(ctx, key, offset, p)
 }
 
+func (s distant) Create(ctx context.Context, key string, data []byte) error {
+	time.Sleep(s.delay)
+	return s.Store.Create(ctx, key, data)
+}
+
+func (s distant) List(ctx context.Context, q store.Query) ([]store.Object, string, error) {
+	time.Sleep(s.delay)
+	return s.Store.List(ctx, q)
+}
+
 func BenchmarkArchiveScan(b *testing.B) {
 	for _, kind := range []string{"random", "text"} {
 		folder, tiers := store.Folder(b.TempDir()), tvm.Config{Budget: 512 << 20}

@@ -16,8 +16,7 @@ import (
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/archive"
-	"github.com/tvmsql/tvmsql/archive/s3store"
-	"github.com/tvmsql/tvmsql/archive/store"
+	_ "github.com/tvmsql/tvmsql/archive/s3store" // for s3://
 	"github.com/tvmsql/tvmsql/cmd/tvmsql/internal/render"
 	"github.com/tvmsql/tvmsql/cmd/tvmsql/internal/shell"
 	"github.com/tvmsql/tvmsql/internal/history"
@@ -40,21 +39,11 @@ func (f *archiveFlags) open(ctx context.Context) error {
 	if f.place == "" {
 		return errors.New("say where the archive is, with --archive")
 	}
-	s, err := storeAt(ctx, f.place)
+	s, err := history.StoreAt(ctx, f.place)
 	if err == nil {
 		f.opened, err = archive.Open(ctx, s, f.config)
 	}
 	return err
-}
-
-func storeAt(ctx context.Context, place string) (store.Store, error) {
-	switch scheme, _, isURL := strings.Cut(place, "://"); {
-	case scheme == "s3" && isURL:
-		return s3store.Open(ctx, place)
-	case place == "" || isURL && !strings.Contains(scheme, "/"):
-		return nil, errors.New("the place of an archive is a folder, or s3://BUCKET/PREFIX")
-	}
-	return store.Folder(place), nil
 }
 
 // database returns the options for one in the archive. Its name is not a DSN, so that it may hold anything.
@@ -123,7 +112,7 @@ func archiveCommand() *cobra.Command {
 		return r.long(verified, func(p archive.Progress) (archive.Totals, error) { return r.opened.Verify(ctx, p) })
 	}))
 	add("backup TO", "Copy every kept version to a new folder or bucket; writers and prunes may go on", reading(func(ctx context.Context, args []string) error {
-		to, err := storeAt(ctx, args[0])
+		to, err := history.StoreAt(ctx, args[0])
 		if err != nil {
 			return err
 		}

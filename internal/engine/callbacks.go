@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/vfs/files"
 )
 
 // reason returns why the current call should end early, or nil. Its caller passes that on to SQLite.
@@ -63,6 +64,12 @@ func (c *Conn) Busy(tries int, timeout time.Duration) (retry bool) {
 	if c.stopped = c.reason(); c.stopped != nil || c.impatient || time.Since(c.busySince) >= timeout {
 		return false
 	}
+	if q := c.Files.Queue(); q != nil {
+		if tries > 1 { // its turns have come to nothing, so something else stands in the way
+			c.Sleep(time.Millisecond)
+		}
+		return c.awaitTurn(q, timeout)
+	}
 	if c.Waiting != nil && tries%16 == 0 {
 		c.machine.Pause()
 		c.Waiting(c.ctx)
@@ -72,6 +79,23 @@ func (c *Conn) Busy(tries int, timeout time.Duration) (retry bool) {
 	c.Sleep(rand.N(50 * time.Microsecond << min(tries, 6)))
 	c.stopped = c.reason()
 	return c.stopped == nil
+}
+
+func (c *Conn) awaitTurn(q files.Queue, timeout time.Duration) bool {
+	const slice = 20 * time.Millisecond // between looks at what a context does not tell
+	for {
+		left := timeout - time.Since(c.busySince)
+		c.machine.Pause()
+		granted := q.AwaitTurn(c.ctx, min(left, slice))
+		c.machine.Resume()
+		c.stopped = c.reason()
+		if granted && c.stopped == nil {
+			return true
+		} else if left <= 0 || c.stopped != nil {
+			c.Files.LeaveQueue()
+			return false
+		}
+	}
 }
 
 // Sleep is xSleep.

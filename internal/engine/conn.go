@@ -275,6 +275,7 @@ func (c *Conn) enterMachine(ctx context.Context) (err error) {
 
 func (c *Conn) leaveMachine() {
 	c.watchdog.disarm()
+	c.Files.LeaveQueue()
 	c.Files.EndReadAhead(c.isIdle)
 	c.ctx, c.frame, c.running, c.stopped, c.failure, c.watchdog = nil, nil, nil, nil, nil, nil
 	c.trial, c.accesses = Trial{}, 0
@@ -311,7 +312,18 @@ func (c *Conn) run(op Operation, a, b, x uint64) (more bool, err error) {
 	if more, err = c.outcome(sqlerr.Code(c.invoke(op, a, b, x))); c.hooks != nil && c.broken == nil {
 		err = c.settleHooks(err)
 	}
+	if why := c.Files.Retraction(); why != nil && !more {
+		return false, c.retracted(why)
+	}
 	return more, err
+}
+
+// retracted is the error of a transaction that saw commits which then failed. It takes the place of whatever that would have reported.
+func (c *Conn) retracted(why error) error {
+	if err := c.ctx.Err(); err != nil {
+		return err
+	}
+	return sqlerr.New(sqlerr.IO, why)
 }
 
 func (c *Conn) outcome(code sqlerr.Code) (more bool, err error) {

@@ -15,8 +15,10 @@ const (
 	fileHandle = 4  // after sqlite3_file
 )
 
-// named reports whether a sqlite3_vfs is tvm-mem, and not the default.
-func (h *Imports) named(v int32) bool { return string(h.cString(h.load(v+vfsName))) != "os" }
+// route returns that of a sqlite3_vfs.
+func (h *Imports) route(v int32) files.Route {
+	return files.RouteOf(string(h.cString(h.load(v + vfsName))))
+}
 
 func (h *Imports) text(at int32) string { return string(h.cString(at)) }
 
@@ -24,10 +26,12 @@ func (h *Imports) file(f int32) *files.File {
 	return h.conn().Files.File(uint32(h.load(f + fileHandle)))
 }
 
-func (h *Imports) Xgo_vfs_find(name int32) int32 { return truth(files.Has(h.text(name))) }
+func (h *Imports) Xgo_vfs_find(name int32) int32 {
+	return truth(files.RouteOf(h.text(name)) != files.ByDefault)
+}
 
 func (h *Imports) Xgo_full_pathname(v, name, size, to int32) int32 {
-	path, code := h.conn().Files.FullPathname(h.named(v), h.text(name), int(size))
+	path, code := h.conn().Files.FullPathname(h.route(v), h.text(name), int(size))
 	if code == sqlerr.OK {
 		copy(h.view(to, size), path+"\x00")
 	}
@@ -35,17 +39,17 @@ func (h *Imports) Xgo_full_pathname(v, name, size, to int32) int32 {
 }
 
 func (h *Imports) Xgo_access(v, name, flags, to int32) int32 {
-	exists, code := h.conn().Files.Access(h.named(v), h.cString(name), vfs.AccessFlag(flags))
+	exists, code := h.conn().Files.Access(h.route(v), h.cString(name), vfs.AccessFlag(flags))
 	h.store(to, truth(exists))
 	return int32(code)
 }
 
 func (h *Imports) Xgo_delete(v, name, syncDir int32) int32 {
-	return int32(h.conn().Files.Delete(h.named(v), h.text(name), syncDir != 0))
+	return int32(h.conn().Files.Delete(h.route(v), h.text(name), syncDir != 0))
 }
 
 func (h *Imports) Xgo_open(v, name, file, flags, flagsTo, methodsTo int32) int32 {
-	f, granted, code := h.conn().Files.Open(h.named(v), h.text(name), vfs.OpenFlag(flags))
+	f, granted, code := h.conn().Files.Open(h.route(v), h.text(name), vfs.OpenFlag(flags))
 	if code != sqlerr.OK {
 		return int32(code)
 	}

@@ -6,9 +6,11 @@
 package history
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -45,6 +47,9 @@ type Config struct {
 	ReadOnly  bool
 	MustExist bool
 	SyncEvery time.Duration
+	PollEvery time.Duration
+	IdleAfter time.Duration
+	Logger    *slog.Logger
 }
 
 // Archive is an open archive.
@@ -52,6 +57,8 @@ type Archive struct {
 	config Config
 	pace   Pace
 	store  store.Store
+	later  *later // or nil
+	tokens tokens
 	nodes  nodeCache
 	reads  *semaphore.Weighted // see widely
 
@@ -63,13 +70,14 @@ func newArchive(s store.Store, c Config) *Archive {
 	a := &Archive{config: c, store: s, reads: semaphore.NewWeighted(maxReads)}
 	a.SetPace(Pace{Retry: 20 * time.Millisecond, Poll: time.Second})
 	a.nodes.init()
+	a.tokens.first = newToken()
 	return a
 }
 
 // Pace is the times that matter. Safety rests on none of them.
 type Pace struct {
 	Retry time.Duration    // before a failed request's second try; each later wait is four times as long
-	Poll  time.Duration    // between a follower's requests
+	Poll  time.Duration    // what all processes agree on: a writer looks for news this often, and a prune spares commits for twice as long
 	Now   func() time.Time // time.Now if it is nil
 }
 
@@ -86,6 +94,11 @@ func (a *Archive) Pace() Pace { return a.pace }
 
 // Config returns the archive's.
 func (a *Archive) Config() Config { return a.config }
+
+var silence = slog.New(slog.DiscardHandler)
+
+// Logger is never nil.
+func (a *Archive) Logger() *slog.Logger { return cmp.Or(a.config.Logger, silence) }
 
 // Traffic counts the requests to the store, repeated ones too, and the bytes of objects that they carried.
 func (a *Archive) Traffic() (requests, read, written int64) {

@@ -66,6 +66,9 @@ func (r request[T]) send(ctx context.Context, a *Archive) (none T, _ error) {
 		if refused || !again || try == tries || stalls == 2 {
 			return none, outage{err}
 		}
+		if ctx.Err() == nil {
+			a.Logger().Warn("a request to the archive failed, and will be repeated", "try", try, "error", err)
+		}
 		if err := sleep(ctx, wait); err != nil {
 			return none, outage{err}
 		}

@@ -76,7 +76,7 @@ func (l line) checkFloor(ctx context.Context, base, m *manifest, unread error) e
 		return errTaken
 	case head.version == m.version && head.author == m.author: // a prune has followed it already
 		return nil
-	case head.version <= m.version:
+	case head.version < m.version: // at the same version, a claim may have followed ours
 		return errTaken
 	}
 	return sqlerr.Unsure(ErrConflict)

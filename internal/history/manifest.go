@@ -21,9 +21,9 @@ type manifest struct {
 	flags  int64
 	fences int64 // the last commit before this one that is a fence, or 0
 
-	// Upkeep changes none of the rest, but for where the tree and its blocks are.
+	// Upkeep changes none of the rest, but for where the tree and its blocks are. A claim is upkeep that changes the author.
 	version int64
-	author  token // the writer of the version
+	author  token // the writer of the version, or the last to claim the database since
 	time    int64 // in nanoseconds since 1970, and later than that of the last version except at a setback
 	first   int64 // the commit that made the database
 	epoch   int64 // the last commit that did not follow from the one before it: a branch, a restore, or the first

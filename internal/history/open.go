@@ -17,23 +17,30 @@ var marker = fmt.Appendf(nil, markerForm, format)
 
 // Open checks the archive's format and, unless it is to be read only, that the store refuses to overwrite.
 func Open(ctx context.Context, s store.Store, c Config) (*Archive, error) {
-	if c.SyncEvery < 0 {
-		return nil, fmt.Errorf("the time between syncs cannot be %v", c.SyncEvery)
+	if least := min(c.SyncEvery, c.PollEvery, c.IdleAfter); least < 0 {
+		return nil, fmt.Errorf("the time between syncs, between polls, or until a database is idle cannot be %v", least)
 	}
 	a := newArchive(s, c)
+	if err := a.open(ctx, !c.ReadOnly && !c.MustExist, !c.ReadOnly); err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+func (a *Archive) open(ctx context.Context, create, probe bool) error {
 	err := a.checkMarker(ctx)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = a.begin(ctx)
+		err = a.begin(ctx, create)
 	}
-	if err == nil && !c.ReadOnly {
+	if err == nil && probe {
 		if err = a.probeConditions(ctx); isFull(err) { // it can still be read and pruned, and the first commit will try again
 			err = nil
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("opening the archive in %v: %w", a, err)
+		return fmt.Errorf("opening the archive in %v: %w", a, err)
 	}
-	return a, nil
+	return nil
 }
 
 func (a *Archive) checkMarker(ctx context.Context) error {
@@ -50,7 +57,7 @@ func (a *Archive) checkMarker(ctx context.Context) error {
 }
 
 // begin makes an archive where there is no marker.
-func (a *Archive) begin(ctx context.Context) error {
+func (a *Archive) begin(ctx context.Context, create bool) error {
 	if used, err := a.hasCommits(ctx); err != nil {
 		return err
 	} else if used {
@@ -59,7 +66,7 @@ func (a *Archive) begin(ctx context.Context) error {
 		}
 		return damaged(markerKey, "is missing, as in a backup that did not finish")
 	}
-	if a.config.ReadOnly || a.config.MustExist {
+	if !create {
 		return notFound("there is none")
 	}
 	if err := a.probeOrder(ctx); err != nil {

@@ -81,6 +81,12 @@ func (l line) view(m *manifest, staged entries) *View {
 // Size is that of the version, in bytes.
 func (v *View) Size() int64 { return v.commit.Load().size }
 
+// Version is the number of the version, or 0 if there has never been one.
+func (v *View) Version() int64 { return v.commit.Load().version }
+
+// Follows reports whether it is of a later commit than another view.
+func (v *View) Follows(other *View) bool { return v.commit.Load().number > other.commit.Load().number }
+
 // Epoch changes when a database is replaced as a whole.
 func (v *View) Epoch() int64 { return v.commit.Load().epoch }
 

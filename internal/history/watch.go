@@ -16,11 +16,16 @@ type Watch struct {
 	reads int       // polls since the last list
 }
 
-// Watch opens a version, or the head, and returns a watch for the commits after it.
+// Watch opens a version, or the head, which may be absent. It also returns a watch for the commits after it.
 func (a *Archive) Watch(ctx context.Context, r Ref) (*View, *Watch, error) {
 	w := &Watch{asked: a.pace.Now()}
-	v, err := a.View(ctx, r)
-	return v, w, err
+	if r.Past() {
+		v, err := a.View(ctx, r)
+		return v, w, err
+	}
+	l := a.line(r.Name)
+	head, err := l.head(ctx)
+	return l.view(head, nil), w, err
 }
 
 // Newer returns a view of the head, which may be absent, or nil if there has been no commit since v.
@@ -39,14 +44,21 @@ func (w *Watch) Newer(ctx context.Context, v *View) (*View, error) {
 			return nil, nil
 		}
 	}
-	head, err := v.knowing(max(w.head, number)).head(ctx)
-	if err != nil {
+	var head *manifest
+	l := v.knowing(max(w.head, number))
+	if err := l.steadily(ctx, func(e ends) (err error) {
+		if e.head != number {
+			head, err = l.newest(ctx, e)
+		}
+		return err
+	}); err != nil {
 		return nil, err
 	}
-	*w = Watch{head: head.number, asked: start}
-	if head.number == number {
+	*w = Watch{head: number, asked: start}
+	if head == nil {
 		return nil, nil
 	}
+	w.head = head.number
 	return v.view(head, nil), nil
 }
 

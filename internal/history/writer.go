@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,12 +20,13 @@ const (
 	courtesy = 2 * time.Second // the longest wait for work that only saves room
 )
 
-// Writer commits to one database. Only the methods of its [Stage] may be called concurrently.
+// Writer commits to one database. Only Owns, AskedToYield and the methods of its [Stage] may be called concurrently.
 type Writer struct {
 	line
 	token token
 	packs atomic.Int64
 
+	found  *manifest // the head as it began, or its claim
 	base   *manifest // the head, as far as it knows
 	own    *manifest // its last commit, or nil
 	unsure bool      // the commit after base may be one of its own
@@ -38,9 +38,10 @@ func (a *Archive) Writer(ctx context.Context, name string) (*Writer, error) {
 	if err := a.checkWritable(); err != nil {
 		return nil, err
 	}
-	w := &Writer{line: a.line(name), token: newToken()}
+	w := &Writer{line: a.line(name), token: a.tokens.next()}
 	var err error
 	w.base, err = w.head(ctx)
+	w.found = w.base
 	return w, err
 }
 
@@ -204,21 +205,17 @@ func (w *Writer) prepare(ctx context.Context, c Change, stored entries) (*manife
 	return m, object, err
 }
 
-// catchUp moves to the head, if that has the version of base or, where it may, one of the writer's own.
+// catchUp moves to the head, if only upkeep has come since base or, where it may, one of the writer's own.
 func (w *Writer) catchUp(ctx context.Context, known int64, mayBeOwn bool) error {
 	head, err := w.knowing(known).head(ctx)
 	if err != nil {
 		return err
 	}
-	if head.version == w.base.version || mayBeOwn && head.author == w.token {
+	if head.version == w.base.version && head.author == w.base.author || mayBeOwn && head.author == w.token {
 		w.base = head
 		return nil
 	}
-	what := fmt.Sprintf("is at version %d", head.version)
-	if head.is(isAbsent) {
-		what = "has been dropped"
-	}
-	w.lost = fmt.Errorf("%w: %q %s, and this writer had version %d; open it again", ErrConflict, w.name, what, w.base.version)
+	w.lost = w.conflict(head)
 	return w.lost
 }
 

@@ -57,6 +57,11 @@ type Config struct {
 	Store   *vfskv.VFS // if one of these is set, the DSN names a database there
 	Archive *history.Archive
 
+	archivePlace string // if Archive is nil
+	archivePoll  time.Duration
+	ArchiveSync  *time.Duration // nil for the archive's own
+	attached     bool           // SQL has named the database, and asks nothing of its tiers
+
 	Directory *tvm.Directory
 	Tiers     tvm.Config // for a directory of the database's own, if any of it is set
 	Copies    files.Copies
@@ -74,6 +79,12 @@ func ReadOnly(c *Config) { c.flags = vfs.OPEN_READONLY }
 
 // Named is the option that gives the database's name in a store or an archive as it is, in place of the DSN's.
 func Named(name string) Option { return func(c *Config) { c.name, c.place = name, onDisk } }
+
+// ShareDirectory gives all the databases that are opened with the config one directory, in place of one each.
+func (c *Config) ShareDirectory() (Option, error) {
+	dir, err := c.directory()
+	return func(other *Config) { other.Directory = dir }, err
+}
 
 func (c *Config) directory() (*tvm.Directory, error) {
 	switch t := c.Tiers; {

@@ -83,7 +83,12 @@ func (c *Conn) IsValid() bool {
 func (c *Conn) ResetSession(context.Context) error { return c.usable() }
 
 // Ping implements [driver.Pinger].
-func (c *Conn) Ping(context.Context) error { return c.usable() }
+func (c *Conn) Ping(ctx context.Context) error {
+	if err := c.usable(); err != nil || c.connector.archived == nil {
+		return err
+	}
+	return c.connector.untilNotBusy(ctx, c.connector.archived.Check)
+}
 
 // usable asks database/sql for another connection if this one died before the
 // call. A lost transaction is never retried, since its earlier statements are gone.
@@ -200,6 +205,7 @@ func (c *Conn) each(ctx context.Context, p *plan, args []driver.NamedValue, run 
 	}
 	if err != nil && wasIdle && c.engine.InTransaction() {
 		// The text's own COMMIT was not reached, and the pool must not get a connection that holds a lock.
+		defer c.hurry(ctx)()
 		_ = c.engine.Exec(context.Background(), "ROLLBACK")
 	}
 	return err

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"sync"
 
@@ -18,7 +17,6 @@ import (
 	"github.com/tvmsql/tvmsql/internal/scan"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
-	"github.com/tvmsql/tvmsql/internal/vfs/vfsarchive"
 	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/vfskv"
 	"github.com/tvmsql/tvmsql/vfstvm"
@@ -26,14 +24,10 @@ import (
 
 // Connector opens connections to one database, and keeps a region database alive.
 type Connector struct {
-	config   Config
-	engine   engine.Engine
-	dir      *tvm.Directory
-	location files.Location
-	region   *vfstvm.Database     // or nil
-	archived *vfsarchive.Database // what keeps the region durable, or nil
+	config Config
+	engine engine.Engine
+	database
 	routines []engine.Routine
-	path     string // of a disk file, in full
 	watcher  watcher
 	recipe   *recipe
 	scans    scan.Counters
@@ -64,9 +58,12 @@ func NewConnector(dsn string, tables []Table, options ...Option) (*Connector, er
 
 // newConnector takes over the hold on region, if there is one.
 func newConnector(config Config, region *vfstvm.Database) (c *Connector, err error) {
-	c = &Connector{config: config, recipe: &recipe{tables: config.tables}, region: region, conns: map[*engine.Conn]struct{}{}}
+	c = &Connector{config: config, recipe: &recipe{tables: config.tables}, conns: map[*engine.Conn]struct{}{}}
+	if region != nil {
+		c.database = inRegion(region)
+	}
 	if c.engine, err = c.config.engine(); err == nil && region == nil {
-		err = c.locate()
+		c.database, err = c.config.resolve()
 	}
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
@@ -75,73 +72,7 @@ func newConnector(config Config, region *vfstvm.Database) (c *Connector, err err
 	for _, table := range config.tables {
 		c.routines = append(c.routines, table(c))
 	}
-	if c.region != nil {
-		c.dir = c.region.Region().Directory()
-		c.location = regionLocation(c.region)
-	}
-	if c.archived != nil {
-		c.location = files.Location{VFS: c.archived, Name: c.config.name}
-	}
 	return c, nil
-}
-
-func regionLocation(d *vfstvm.Database) files.Location {
-	return files.Location{VFS: d.VFS(), Name: "the region database"}
-}
-
-func (c *Connector) locate() (err error) {
-	config := &c.config
-	if c.dir, err = config.directory(); err != nil {
-		return err
-	}
-	if config.Archive != nil {
-		return c.locateInArchive()
-	}
-	if config.Store != nil && config.place == onDisk {
-		config.place = inStore
-	} else if config.Store != nil {
-		return errors.New("a database in a key-value store needs a name, and cannot be one in memory")
-	}
-	switch config.place {
-	case inStore:
-		c.location = files.Location{VFS: config.Store, Name: config.name, Remote: true}
-	case inPrivateRegion:
-		c.region, err = vfstvm.Create(c.dir)
-	case inNamedRegion:
-		err = c.locateByName(config.flags&vfs.OPEN_CREATE != 0)
-	default:
-		c.location.Name = FileURI(config.name) + "?" + config.query
-		c.path, _ = filepath.Abs(config.name) // with none, it has no neighbours
-	}
-	return err
-}
-
-func (c *Connector) locateInArchive() error {
-	config := &c.config
-	if config.Store != nil {
-		return errors.New("a database cannot be both in an archive and in a key-value store")
-	} else if config.place != onDisk {
-		return errors.New("a database in an archive needs a name, and cannot be one in memory")
-	}
-	ref, err := history.ParseRef(config.name)
-	if err != nil {
-		return err
-	}
-	if config.place = inArchive; ref.Past() || config.Archive.Config().ReadOnly {
-		ReadOnly(config)
-	}
-	if c.region, err = vfstvm.Create(c.dir); err == nil {
-		c.archived = vfsarchive.New(c.region, config.Archive, ref, config.flags)
-	}
-	return err
-}
-
-// ready finds a database that is in an archive.
-func (c *Connector) ready(ctx context.Context) error {
-	if c.archived == nil {
-		return nil
-	}
-	return c.archived.Ready(ctx)
 }
 
 // Driver implements [driver.Connector].
@@ -151,11 +82,8 @@ func (c *Connector) Driver() driver.Driver { return Driver{c.recipe, c} }
 func (c *Connector) Close() (err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if !c.closed && c.archived != nil {
-		err = c.archived.Close()
-	}
-	if !c.closed && c.region != nil {
-		c.region.Release()
+	if !c.closed {
+		err = c.release()
 	}
 	c.closed = true
 	return err
@@ -217,7 +145,7 @@ func (c *Connector) connect(ctx context.Context) (driver.Conn, error) {
 
 func (c *Connector) engineConfig() engine.Config {
 	return engine.Config{
-		Config: files.Config{Directory: c.dir, Copies: c.config.Copies, Disk: c.config.Disk, Confined: c.config.Confined || c.config.Safe, Shared: c.config.Engine != nil},
+		Config: files.Config{Directory: c.dir, Copies: c.config.Copies, Disk: c.config.Disk, Confined: c.config.Confined || c.config.Safe, Shared: c.config.Engine != nil, Resolve: c.attach},
 		Engine: c.engine, Database: c.location, Flags: c.config.flags,
 		Routines: withStatistics(c.routines, c.config.Guest.Memory), Limit: c.config.CallLimit,
 	}

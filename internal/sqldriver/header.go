@@ -16,6 +16,9 @@ var headerPragmas = []string{"auto_vacuum", "user_version", "application_id", "s
 // thing to do as each connection opens: it fails on a reader, and in an archive it takes the database from its writer.
 func isInForce(ctx context.Context, e *engine.Conn, pragma string) bool {
 	name, i := pragmaName(pragma), strings.IndexAny(pragma, "=(")
+	if name == "incremental_vacuum" { // which takes the write lock even if there is nothing to free
+		return isZero(ctx, e, "PRAGMA freelist_count") || isZero(ctx, e, "PRAGMA auto_vacuum")
+	}
 	if i < 0 || !slices.Contains(headerPragmas, name) {
 		return false
 	}
@@ -32,4 +35,9 @@ func isInForce(ctx context.Context, e *engine.Conn, pragma string) bool {
 	}
 	current, err := e.Ask(ctx, "PRAGMA "+pragma[:i])
 	return err == nil && slices.Equal(current, []string{strconv.FormatInt(wanted, 10)})
+}
+
+func isZero(ctx context.Context, e *engine.Conn, query string) bool {
+	answer, err := e.Ask(ctx, query)
+	return err == nil && slices.Equal(answer, []string{"0"})
 }

@@ -5,29 +5,33 @@ import (
 	"os"
 	"reflect"
 
+	"github.com/ncruces/go-sqlite3/vfs"
+
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
 	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
-// locateByName finds or creates a named region database. One that is open already
+// findRegion finds or creates a named region database. One that is open already
 // stays in its directory, so any setting for its tiers must agree with that one's.
-func (c *Connector) locateByName(create bool) (err error) {
-	if c.region, err = vfstvm.New(c.dir).Database(c.config.name, create); err != nil {
-		return err
+func (c *Config) findRegion(dir *tvm.Directory) (*vfstvm.Database, error) {
+	d, err := vfstvm.New(dir).Database(c.name, c.flags&vfs.OPEN_CREATE != 0)
+	if err != nil {
+		return nil, err
 	}
-	home := c.region.Region().Directory()
-	if home == c.dir {
-		return nil
+	if what := c.disagreement(dir, d.Region().Directory()); what != "" {
+		d.Release()
+		return nil, fmt.Errorf("the region database %q is open already, with %s: leave that setting out, or give it the same value", c.name, what)
 	}
-	if what := c.config.disagreement(c.dir.Config(), home.Config()); what != "" {
-		return fmt.Errorf("the region database %q is open already, with %s: leave that setting out, or give it the same value", c.config.name, what)
-	}
-	return nil
+	return d, nil
 }
 
-// disagreement describes the first setting in force that the program asked to be otherwise, or returns "".
-func (c *Config) disagreement(asked, inForce tvm.Config) string {
+// disagreement describes the first setting of a database's home that the program asked to be otherwise, or returns "".
+func (c *Config) disagreement(dir, home *tvm.Directory) string {
+	if dir == home || c.attached {
+		return ""
+	}
+	asked, inForce := dir.Config(), home.Config()
 	whole := c.Directory != nil // which gives every setting a value
 	source := func(setting string) string {
 		if whole {

@@ -78,6 +78,14 @@ var parameters = map[string]setter{
 		return err
 	},
 
+	"_archive": setArchive,
+	"_archive_sync": func(c *Config, v string) error {
+		every, err := parseDuration(v)
+		c.ArchiveSync = &every
+		return err
+	},
+	"_archive_poll": func(c *Config, v string) (err error) { c.archivePoll, err = parseDuration(v); return err },
+
 	"_memory":       func(c *Config, v string) (err error) { c.Tiers.Budget, err = ParseBudget(v); return err },
 	"_spill_dir":    func(c *Config, v string) error { c.Tiers.SpillDir = v; return nil },
 	"_spill_limit":  func(c *Config, v string) (err error) { c.Tiers.SpillLimit, err = ParseSpillLimit(v); return err },
@@ -147,6 +155,23 @@ func flag(set func(c *Config, on bool)) setter {
 		set(c, i%2 == 0)
 		return err
 	}
+}
+
+// setArchive must not take an empty value for none, since the name would then be a file's.
+func setArchive(c *Config, value string) error {
+	c.archivePlace = value
+	if value == "" {
+		return errors.New("give a folder, or s3://BUCKET/PREFIX")
+	}
+	return nil
+}
+
+func parseDuration(value string) (time.Duration, error) {
+	d, err := time.ParseDuration(value)
+	if err != nil || d < 0 {
+		return 0, fmt.Errorf("%q is not a time such as 1s or 250ms", value)
+	}
+	return d, nil
 }
 
 func setCachedPlans(c *Config, value string) error {

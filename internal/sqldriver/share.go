@@ -1,17 +1,18 @@
 package sqldriver
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"io"
-	"time"
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
+	"github.com/tvmsql/tvmsql/internal/vfs/files"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -55,13 +56,8 @@ func (c *Connector) share(ctx context.Context, from *Connector) (tried bool, err
 }
 
 func (c *Connector) lockForWriting(ctx context.Context, file vfs.File) error {
-	for start := time.Now(); ctx.Err() == nil; time.Sleep(200 * time.Microsecond) {
-		if file.Lock(vfs.LOCK_RESERVED) == nil {
-			return nil
-		}
-		if err := file.Unlock(vfs.LOCK_NONE); err != nil || time.Since(start) >= c.config.BusyTimeout {
-			return sqlerr.New(sqlerr.Busy, err)
-		}
+	if !file.(files.Queue).AwaitTurn(ctx, c.config.BusyTimeout) {
+		return cmp.Or[error](ctx.Err(), sqlerr.New(sqlerr.Busy, nil))
 	}
-	return ctx.Err()
+	return file.Lock(vfs.LOCK_RESERVED)
 }

@@ -20,7 +20,7 @@ import (
 const streamChunk = 1 << 20
 
 func openBytes(d *vfstvm.Database, lock vfs.LockLevel) (vfs.File, error) {
-	l := regionLocation(d)
+	l := inRegion(d).location
 	f, _, err := l.VFS.Open(l.Name, vfs.OPEN_MAIN_DB|vfs.OPEN_READWRITE)
 	if err != nil {
 		return nil, err
@@ -48,7 +48,7 @@ func (c *Connector) LoadStream(ctx context.Context, r io.Reader) error {
 	if err := cmp.Or(fill(ctx, f, r), f.Close()); err != nil {
 		return err
 	}
-	return c.copy(ctx, c.asTarget(ctx), end{Location: regionLocation(between), flags: vfs.OPEN_READONLY}, nil)
+	return c.copy(ctx, c.asTarget(ctx), end{Location: inRegion(between).location, flags: vfs.OPEN_READONLY}, nil)
 }
 
 func fill(ctx context.Context, f vfs.File, r io.Reader) error {
@@ -116,7 +116,7 @@ func (c *Connector) asRegion(ctx context.Context) (*vfstvm.Database, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := c.copy(ctx, end{Location: regionLocation(between), flags: toWrite}, c.asSource(ctx), nil); err != nil {
+	if err := c.copy(ctx, end{Location: inRegion(between).location, flags: toWrite}, c.asSource(ctx), nil); err != nil {
 		between.Release()
 		return nil, err
 	}

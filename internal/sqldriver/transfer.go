@@ -79,7 +79,7 @@ func (c *Connector) copyByWayOfRegion(ctx context.Context, to, from end, progres
 		return err
 	}
 	defer region.Release()
-	between := end{Location: regionLocation(region), flags: toWrite}
+	between := end{Location: inRegion(region).location, flags: toWrite}
 	if err := c.copy(ctx, between, from, nil); err != nil {
 		return err
 	}

@@ -9,7 +9,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/tvmsql/tvmsql"
@@ -92,14 +91,8 @@ func trips(work func()) int {
 	return int(time.Since(start) / trip)
 }
 
-// inBubble lets timers that outlast a database run out.
 func inBubble(t *testing.T, name string, test func(*testing.T)) {
-	t.Run(name, func(t *testing.T) {
-		synctest.Test(t, func(t *testing.T) {
-			t.Cleanup(func() { time.Sleep(time.Minute) })
-			test(t)
-		})
-	})
+	t.Run(name, func(t *testing.T) { testenv.InBubble(t, test) })
 }
 
 // bucket is a folder at a distance.

@@ -55,6 +55,11 @@ const FreeList = 32
 // SchemaNumber is the offset of the four bytes that change with the schema.
 const SchemaNumber = 40
 
+// ShiftSchemaNumber adds to the one in a header.
+func ShiftSchemaNumber(p []byte, by uint32) {
+	binary.BigEndian.PutUint32(p[SchemaNumber:], binary.BigEndian.Uint32(p[SchemaNumber:])+by)
+}
+
 // Version is the offset of the 16 bytes that begin with the change counter.
 const Version = 24
 

@@ -104,7 +104,20 @@ func Unsure(err error) error {
 		marked.Cause = cmp.Or(Unsure(e.Cause), ErrUnsure)
 		return &marked
 	}
-	return fmt.Errorf("%w; %w", err, ErrUnsure)
+	return unsure{err}
+}
+
+type unsure struct{ cause error }
+
+func (u unsure) Error() string   { return u.cause.Error() + "; " + ErrUnsure.Error() }
+func (u unsure) Unwrap() []error { return []error{u.cause, ErrUnsure} }
+
+// Sure returns the failure that [Unsure] was given, for one to whom the commit is of no concern. It returns any other as it is.
+func Sure(err error) error {
+	if u, ok := errors.AsType[unsure](err); ok {
+		return u.cause
+	}
+	return err
 }
 
 // Error is a failure reported by SQLite.

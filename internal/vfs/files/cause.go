@@ -14,6 +14,8 @@ type recent struct {
 	cause      *sqlerr.Error // the first failure
 	outage     error         // a wait for an external store that came to nothing
 	failedRead sqlerr.Code
+	refused    Queue // the file of the last lock, if that was busy
+	retraction error
 	pragmas
 }
 
@@ -44,6 +46,15 @@ func (r *Router) Code(err error, otherwise sqlerr.Code) sqlerr.Code {
 
 // Forget starts a new call into SQLite.
 func (r *Router) Forget() { r.recent = recent{} }
+
+// Retract is for a file that has learnt, as it was unlocked, that what its transaction read was never committed. With nil it takes that back.
+func (r *Router) Retract(why error) { r.retraction = why }
+
+// Retraction returns that cause once, or nil. SQLite would pass over it.
+func (r *Router) Retraction() (why error) {
+	why, r.retraction = r.retraction, nil
+	return why
+}
 
 // FailedRead returns the code of the first read of a database that failed or was cancelled, or OK.
 func (r *Router) FailedRead() sqlerr.Code { return r.failedRead }

@@ -28,7 +28,8 @@ type File struct {
 	temporary bool
 	remote    bool
 	waits     bool // its calls let others use the engine
-	named     bool // it was opened through the tvm-mem VFS
+	route     Route
+	home      vfs.VFS
 	level     vfs.LockLevel
 	flags     vfs.OpenFlag
 	region    *tvm.Region       // or nil
@@ -160,7 +161,12 @@ func (f *File) Lock(level vfs.LockLevel) sqlerr.Code {
 	if err == nil {
 		f.level = max(f.level, level)
 	}
-	return f.end(err, sqlerr.IOLock)
+	code := f.end(err, sqlerr.IOLock)
+	f.router.refused = nil
+	if code.Primary() == sqlerr.Busy && level >= vfs.LOCK_RESERVED {
+		f.router.refused, _ = f.file.(Queue)
+	}
+	return code
 }
 
 // Snapshot is for a file that has just taken a shared lock. If nothing can change it

@@ -34,6 +34,9 @@ func (r *Router) Describe() (all []Info) {
 		if f.region != nil {
 			region, _ := f.region.Describe() // it lives while the file is open
 			info.Name, info.Place, info.Region = region.Name, "region", &region.ID
+			if archived, ok := f.file.(interface{ Name() string }); ok {
+				info.Name = archived.Name()
+			}
 		} else if f.remote {
 			info.Place = "store"
 		}

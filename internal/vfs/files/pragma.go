@@ -68,7 +68,7 @@ func (r *Router) NeedsRelock() (stale []*File) {
 
 // AttachedRegions returns the region databases that SQL has opened by name.
 func (r *Router) AttachedRegions() []*File {
-	return slices.DeleteFunc(slices.Clone(r.open), func(f *File) bool { return f == nil || !f.main || !f.named })
+	return slices.DeleteFunc(slices.Clone(r.open), func(f *File) bool { return f == nil || !f.main || f.route == ByDefault })
 }
 
 // Excludes reports whether the file's lock keeps other connections from reading it, or from writing it.

@@ -3,8 +3,8 @@
 // codes while keeping their cause.
 //
 //	the main database and its journal   wherever it was mounted, or disk
-//	file:NAME?vfs=tvm-mem               regions
-//	any other name                      disk
+//	one that SQL attaches, and its      wherever Config.Resolve says
+//	journal
 //	no name (temporary files)           regions
 package files
 
@@ -46,6 +46,8 @@ type Config struct {
 	Disk      vfsdisk.VFS
 	Confined  bool // SQL may open no database but temporary ones
 	Shared    bool // other connections wait for the engine while this one has it
+	// Resolve finds a database that SQL has named, and keeps it alive until release.
+	Resolve func(ctx context.Context, route Route, name string, flags vfs.OpenFlag) (l Location, release func(), err error)
 }
 
 // Caller is the connection on whose behalf the files work.
@@ -79,6 +81,8 @@ type Router struct {
 	Reads atomic.Int64
 	// Exclusive is set once locking_mode=EXCLUSIVE has been asked for, for any database.
 	Exclusive atomic.Bool
+	// Hasty is set while a transaction that has been given up is rolled back. Nobody wants to know whether what it read was committed.
+	Hasty atomic.Bool
 	// TemporaryHeaders counts the writes of the temporary database's first page, which SQLite writes only with all the others that have changed.
 	TemporaryHeaders int64
 
@@ -91,7 +95,8 @@ type Router struct {
 	open     []*File // by handle, less one
 
 	recent
-	troubled bool // a file that is not on disk has failed since the last NeedsRelock
+	queued   Queue // or nil
+	troubled bool  // a file that is not on disk has failed since the last NeedsRelock
 	lastRead string
 	denial   error
 	refusal  error
@@ -115,12 +120,41 @@ func (r *Router) Mount(l Location, open func(name string)) {
 	open(fmt.Sprintf(":%d:", len(r.mounts)-1))
 }
 
-// Has reports whether a URI may name this VFS, beside the default one.
-func Has(vfsName string) bool { return vfsName == vfstvm.Name }
+// Route is the VFS that a URI has named.
+type Route uint8
 
-// locate takes a name that FullPathname has returned, perhaps with a suffix.
-func (r *Router) locate(named bool, name string) Location {
-	if named || name == "" {
+// The routes. Package native has the same numbers.
+const (
+	ByDefault Route = iota
+	ToMemory
+	ToArchive
+)
+
+// ArchiveVFS is the name of ToArchive in a URI.
+const ArchiveVFS = "tvm-archive"
+
+// RouteOf gives ByDefault for any name but those of our other two.
+func RouteOf(vfsName string) Route {
+	switch vfsName {
+	case vfstvm.Name:
+		return ToMemory
+	case ArchiveVFS:
+		return ToArchive
+	}
+	return ByDefault
+}
+
+// locate takes a name that FullPathname has returned, perhaps with a suffix, unless that is a database which SQL is opening.
+func (r *Router) locate(route Route, name string) Location {
+	if name == "" {
+		return Location{VFS: r.regions}
+	}
+	if route != ByDefault {
+		for _, f := range r.open {
+			if f != nil && f.main && f.route == route && strings.HasPrefix(name, f.name) && name[len(f.name):] == "-journal" {
+				return Location{VFS: f.home, Name: name}
+			}
+		}
 		return Location{VFS: r.regions, Name: name}
 	}
 	if name[0] == ':' {
@@ -136,14 +170,14 @@ func (r *Router) locate(named bool, name string) Location {
 
 var errConfined = errors.New("this connection may not open other databases")
 
-// FullPathname is xFullPathname. Here and below, named is set for the tvm-mem VFS.
-func (r *Router) FullPathname(named bool, name string, limit int) (string, sqlerr.Code) {
+// FullPathname is xFullPathname.
+func (r *Router) FullPathname(route Route, name string, limit int) (string, sqlerr.Code) {
 	var err error
 	switch {
 	case r.Confined && !r.opening:
 		err = errConfined
 	case r.opening && name == fmt.Sprintf(":%d:", len(r.mounts)-1):
-	case !named:
+	case route == ByDefault:
 		name, err = r.Disk.FullPathname(name)
 	}
 	if err == nil && len(name)+len("-journal") >= limit {
@@ -153,11 +187,11 @@ func (r *Router) FullPathname(named bool, name string, limit int) (string, sqler
 }
 
 // Access is xAccess. SQLite asks about the same two names before every transaction.
-func (r *Router) Access(named bool, name []byte, flags vfs.AccessFlag) (bool, sqlerr.Code) {
+func (r *Router) Access(route Route, name []byte, flags vfs.AccessFlag) (bool, sqlerr.Code) {
 	if r.Confined && flags != vfs.ACCESS_EXISTS {
 		return false, sqlerr.OK
 	}
-	if named { // see vfstvm.VFS.Access
+	if route != ByDefault { // see vfstvm.VFS.Access
 		return false, sqlerr.OK
 	}
 	l, ok := r.asked[string(name)]
@@ -165,7 +199,7 @@ func (r *Router) Access(named bool, name []byte, flags vfs.AccessFlag) (bool, sq
 		if len(r.asked) > 32 {
 			clear(r.asked)
 		}
-		l = r.locate(false, string(name))
+		l = r.locate(ByDefault, string(name))
 		r.asked[string(name)] = l
 	}
 	r.pause(l.Remote)
@@ -175,11 +209,11 @@ func (r *Router) Access(named bool, name []byte, flags vfs.AccessFlag) (bool, sq
 }
 
 // Delete is xDelete.
-func (r *Router) Delete(named bool, name string, syncDir bool) sqlerr.Code {
+func (r *Router) Delete(route Route, name string, syncDir bool) sqlerr.Code {
 	if r.refusal != nil {
 		return r.Code(r.refusal, sqlerr.IODelete)
 	}
-	l := r.locate(named, name)
+	l := r.locate(route, name)
 	r.pause(l.Remote)
 	err := l.VFS.Delete(l.Name, syncDir)
 	r.resume(l.Remote)
@@ -187,15 +221,27 @@ func (r *Router) Delete(named bool, name string, syncDir bool) sqlerr.Code {
 }
 
 // Open is xOpen.
-func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.OpenFlag, sqlerr.Code) {
-	l := r.locate(named, name)
+func (r *Router) Open(route Route, name string, flags vfs.OpenFlag) (*File, vfs.OpenFlag, sqlerr.Code) {
+	l := r.locate(route, name)
+	if flags&vfs.OPEN_MAIN_DB != 0 && name != "" && !r.opening {
+		r.pause(route == ToArchive)
+		found, release, err := r.Resolve(r.Context(), route, name, flags)
+		r.resume(route == ToArchive)
+		if err != nil {
+			return nil, flags, r.Code(err, sqlerr.CantOpen)
+		}
+		defer release()
+		if found.VFS != nil {
+			l = found
+		}
+	}
 	r.pause(l.Remote)
 	file, flags, err := l.VFS.Open(l.Name, flags)
 	r.resume(l.Remote)
 	if err != nil {
 		return nil, flags, r.Code(err, sqlerr.CantOpen)
 	}
-	f := &File{router: r, file: file, name: l.Name, flags: flags, remote: l.Remote, named: named, temporary: name == ""}
+	f := &File{router: r, file: file, name: l.Name, flags: flags, remote: l.Remote, route: route, home: l.VFS, temporary: name == ""}
 	f.main = flags&vfs.OPEN_MAIN_DB != 0 && !f.temporary
 	if f.disk, _ = file.(*vfsdisk.File); f.disk != nil && f.disk.Denial() != nil {
 		r.denial = f.disk.Denial()
@@ -206,6 +252,9 @@ func (r *Router) Open(named bool, name string, flags vfs.OpenFlag) (*File, vfs.O
 	// Any call on a region may come to wait for an archive or the external tier, or for another user who does.
 	f.waits = f.remote || r.Shared && f.region != nil
 	f.again, _ = file.(relocker)
+	if archived, ok := file.(interface{ UseRouter(*Router) }); ok {
+		archived.UseRouter(r)
+	}
 	if reads, ok := file.(interface{ Reader() *readahead.Reader }); ok {
 		f.reader = reads.Reader()
 	}
@@ -243,6 +292,19 @@ func (r *Router) EndReadAhead(isIdle func() bool) {
 			f.reader.End()
 		}
 	}
+}
+
+// LastCommit reports whether the connection has made one in an archive, and gives its version, or 0 if that is not known yet.
+func (r *Router) LastCommit() (version int64, made bool) {
+	for _, f := range r.open {
+		if f == nil || f.route != ByDefault {
+			continue
+		}
+		if archived, ok := f.file.(interface{ LastCommit() (int64, bool) }); ok {
+			return archived.LastCommit()
+		}
+	}
+	return 0, false
 }
 
 // Refuse makes every later change to a file fail, so that nothing more commits.

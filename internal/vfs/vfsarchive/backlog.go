@@ -12,32 +12,69 @@ import (
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
-// backlog is the commits that have been shown and not yet stored, where the archive allows any. Those that
-// wait together become one version. They stay in the region's own tree, over the last version that was stored.
+// backlog is the commits that have been ordered and not yet stored. They stay in the region's own tree, over the last version that was.
+// One group is on its way at a time, and all that is ordered meanwhile goes in the next.
 type backlog struct {
 	latest atomic.Pointer[landing]
 
-	mu      sync.Mutex
-	every   time.Duration // 0 if no commit may wait
-	serial  int64         // counts the commits
-	waiting batch
-	oldest  time.Time // when the first that is not stored was made; zero if all are
-	timer   *time.Timer
-	failing bool          // the last try did
-	landed  *tvm.Snapshot // stored, but its blocks have not yet left the region's tree
+	mu              sync.Mutex
+	serial          int64  // counts the commits
+	waiting, flying *group // or nil
+	landed          *group // stored, but its blocks have not yet left the region's tree
+	failure         error  // of the last group, until it has been stored or taken back
+	ended           bool
+
+	// These are for groups.go.
+	builders  int                // transactions that depend on what is here, or on their own commit
+	cancel    context.CancelFunc // of the goroutine that stores the groups; nil if there is none
+	abandoned *group             // the last whose caller has stopped waiting
+
+	timer *time.Timer // for lazy.go
 }
 
-// batch is commits that go together.
-type batch struct {
-	snapshot *tvm.Snapshot // as of the last, or nil if there are none
-	serial   int64
-	dirty    blockSet
-	since    time.Time
+// group is commits that become one version.
+type group struct {
+	dirty   blockSet
+	commits int64
+	since   time.Time // when the first was made
+
+	// These are of the last.
+	source        *trailing
+	snapshot      *tvm.Snapshot
+	show, release func()
+
+	done    chan struct{} // closed once the rest are set; never, if it is lazy and fails
+	version int64
+	err     error
 }
 
-func (b batch) release() {
-	if b.snapshot != nil {
-		b.snapshot.Release()
+// await takes nil for a group that needs no waiting. It fails only if its context does.
+func (g *group) await(ctx context.Context) error {
+	if g == nil || g.isDone() {
+		return nil
+	}
+	select {
+	case <-g.done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (g *group) isDone() bool {
+	select {
+	case <-g.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// drop lets go of its snapshot.
+func (g *group) drop() {
+	if g != nil && g.release != nil {
+		g.release()
+		g.release, g.show, g.snapshot, g.dirty = nil, nil, nil, nil
 	}
 }
 
@@ -50,7 +87,7 @@ type landing struct {
 // trailing is the source of a commit. A prune keeps only the newest version, so it moves on to each that is not newer than the commit.
 // They differ only in blocks that the commit has in its own tree.
 type trailing struct {
-	backlog *backlog
+	latest  *atomic.Pointer[landing]
 	serial  int64
 	version atomic.Pointer[landing]
 }
@@ -58,144 +95,121 @@ type trailing struct {
 func (s *trailing) Near() bool { return s.version.Load().Near() }
 
 func (s *trailing) Fetch(ctx context.Context, blocks []int64, keep func(int64, []byte)) error {
-	if latest := s.backlog.latest.Load(); latest.serial <= s.serial {
+	if latest := s.latest.Load(); latest.serial <= s.serial {
 		s.version.Store(latest)
 	}
 	return s.version.Load().Fetch(ctx, blocks, keep)
 }
 
-// postpone takes over a commit's snapshot, unless the commit must be stored now: a crash may lose only about one period.
-func (w *writing) postpone(snapshot *tvm.Snapshot, dirty blockSet) bool {
-	b := &w.backlog
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	now := time.Now()
-	if b.every == 0 || b.failing || !b.oldest.IsZero() && now.Sub(b.oldest) > b.every+b.every/2 {
-		return false
+// order adds a file's transaction to the waiting group. The caller holds the backlog's mutex.
+func (t *term) order(f regionFile, dirty blockSet) (*group, error) {
+	b := &t.backlog
+	if err := t.refusal(); err != nil {
+		return nil, err
 	}
-	if b.waiting.release(); b.waiting.dirty == nil {
-		b.waiting.dirty, b.waiting.since = blockSet{}, now
-		w.schedule(b.every / 2) // which leaves the other half for the upload
+	source := &trailing{latest: &b.latest, serial: b.serial + 1}
+	source.version.Store(b.latest.Load())
+	if b.landed == nil {
+		origin.Of(t.region()).Rebase(source, nil, origin.Range{})
+	} else {
+		origin.Of(t.region()).Rebase(source, b.landed.snapshot, origin.Range{To: history.Blocks(b.landed.snapshot.Size())})
+		b.setLanded(nil)
 	}
-	if b.serial++; b.oldest.IsZero() {
-		b.oldest = now
-	}
-	b.waiting.snapshot, b.waiting.serial = snapshot, b.serial
-	maps.Copy(b.waiting.dirty, dirty)
-
-	source := &trailing{backlog: b, serial: b.serial}
-	if source.version.Store(b.latest.Load()); b.landed == nil {
-		origin.Of(w.region()).Rebase(source, nil, origin.Range{})
-		return true
-	}
-	origin.Of(w.region()).Rebase(source, b.landed, origin.Range{To: history.Blocks(b.landed.Size())})
-	b.setLanded(nil)
-	return true
-}
-
-// schedule has the backlog stored after a time, and again until that succeeds. The caller holds its mutex.
-func (w *writing) schedule(after time.Duration) {
-	b := &w.backlog
-	if b.timer != nil {
-		b.timer.Stop()
-	}
-	b.timer = time.AfterFunc(after, func() {
-		_ = w.storing.Acquire(context.Background(), 1) // only a context can fail it
-		defer w.storing.Release(1)
-		if err := w.flush(context.Background()); err != nil && w.writer.Lost() == nil {
-			b.mu.Lock()
-			defer b.mu.Unlock()
-			if b.every > 0 {
-				w.schedule(max(b.every/2, w.archive.Pace().Poll))
-			}
-		}
-	})
-}
-
-// flush stores the backlog. The caller holds storing.
-func (w *writing) flush(ctx context.Context) error {
-	if w.backlog.empty() {
-		return nil
-	}
-	err := w.endDoubt(ctx)
-	batch := w.backlog.take()
-	if err == nil && batch.snapshot != nil {
-		if err = w.store(ctx, batch.snapshot, batch.dirty, noCut, history.Stored{}); err == nil {
-			w.backlog.landedAs(w.writer.View(history.Stored{}), batch)
-		}
-	}
+	snapshot, show, release, err := f.Order()
 	if err != nil {
-		w.backlog.failed(batch)
+		return nil, err
 	}
-	return err
-}
-
-func (b *backlog) empty() bool {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.waiting.snapshot == nil
-}
-
-func (b *backlog) take() (taken batch) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	taken, b.waiting = b.waiting, batch{}
-	return taken
-}
-
-// failed takes a batch back.
-func (b *backlog) failed(older batch) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.failing = true; b.waiting.snapshot == nil {
-		b.waiting = older
-		return
+	b.serial++
+	g := b.waiting
+	if g == nil {
+		g = &group{dirty: dirty, since: time.Now(), done: make(chan struct{})}
+		b.waiting = g
+	} else {
+		g.release()
+		maps.Copy(g.dirty, dirty)
 	}
-	older.release()
-	maps.Copy(b.waiting.dirty, older.dirty)
+	g.commits++
+	g.source, g.snapshot, g.show, g.release = source, snapshot, show, release
+	return g, nil
 }
 
-// landedAs notes that a batch is a version.
-func (b *backlog) landedAs(view *history.View, stored batch) {
+// take sends the waiting group on its way, and returns it or nil. The caller holds storing.
+func (b *backlog) take() *group {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.latest.Store(&landing{view, stored.serial})
-	b.failing, b.oldest = false, b.waiting.since
-	b.setLanded(stored.snapshot)
+	b.flying, b.waiting = b.waiting, nil
+	return b.flying
 }
 
-// supersede notes a version that includes every commit so far.
+// land notes that the group on its way is a version. The caller holds the mutex.
+func (b *backlog) land(view *history.View) {
+	g := b.flying
+	now := &landing{view, g.source.serial}
+	b.latest.Store(now)
+	g.source.version.Store(now)
+	b.flying, b.failure, g.version = nil, nil, view.Version()
+	b.setLanded(g)
+	close(g.done)
+}
+
+// supersede notes a version that takes the place of every commit so far.
 func (b *backlog) supersede(view *history.View) {
-	b.take().release()
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.serial++
 	b.latest.Store(&landing{view, b.serial})
-	b.failing, b.oldest = false, time.Time{}
+	b.flying.drop()
+	b.waiting.drop()
+	b.flying, b.waiting, b.failure = nil, nil, nil
 	b.setLanded(nil)
 }
 
-func (b *backlog) setLanded(s *tvm.Snapshot) {
-	if b.landed != nil {
-		b.landed.Release()
+func (b *backlog) setLanded(g *group) {
+	b.landed.drop()
+	b.landed = g
+	if b.ended {
+		g.drop()
+		b.landed = nil
 	}
-	b.landed = s
 }
 
-// close lets no more commits wait.
-func (b *backlog) close() {
+// end gives up what has not been stored. A group that is on its way is left to whoever sent it.
+func (b *backlog) end() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.every = 0; b.timer != nil {
+	b.ended = true
+	if b.timer != nil {
 		b.timer.Stop()
 	}
+	if b.cancel == nil {
+		b.waiting.drop()
+		b.waiting = nil
+	}
+	b.setLanded(nil)
 }
 
-// discard gives up the snapshots. It keeps the set of blocks, so that a late commit would still store them.
-func (b *backlog) discard() {
+func (b *backlog) lastFailure() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.waiting.release()
-	b.waiting.snapshot = nil
-	b.setLanded(nil)
+	return b.failure
+}
+
+func (b *backlog) isEmpty() bool { return b.unstored() == 0 }
+
+// unstored counts the commits.
+func (b *backlog) unstored() int64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	n, _ := b.measure()
+	return n
+}
+
+// measure also gives the age of the oldest. The caller holds the mutex.
+func (b *backlog) measure() (commits int64, age time.Duration) {
+	for _, g := range [...]*group{b.waiting, b.flying} {
+		if g != nil {
+			commits, age = commits+g.commits, time.Since(g.since)
+		}
+	}
+	return commits, age
 }

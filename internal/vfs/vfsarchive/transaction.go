@@ -17,7 +17,7 @@ import (
 // What it appends is staged: stored on other cores while it goes on, and then let go by the region. So a load of any size needs
 // neither the spill file nor a long commit. A block is staged once at most. One that is written again waits for the commit, like the old blocks.
 type transaction struct {
-	*writing
+	*term
 	dirty blockSet // not yet stored as they are
 	last  int64    // the last to be added to those, or -1
 	cut   int64    // the old and the staged blocks from here on are gone
@@ -44,73 +44,73 @@ type stage struct {
 
 const noCut = math.MaxInt64 / 2
 
-func newTransaction(w *writing) *transaction {
-	return &transaction{writing: w, dirty: blockSet{}, last: -1, cut: noCut, frontier: history.Blocks(w.region().Size())}
+func newTransaction(t *term) *transaction {
+	return &transaction{term: t, dirty: blockSet{}, last: -1, cut: noCut, frontier: history.Blocks(t.region().Size())}
 }
 
-func (t *transaction) wrote(off, n int64) {
+func (x *transaction) wrote(off, n int64) {
 	for index := off / tvm.BlockSize; index < history.Blocks(off+n); index++ {
-		if index != t.last {
-			t.dirty[index], t.last = struct{}{}, index
+		if index != x.last {
+			x.dirty[index], x.last = struct{}{}, index
 		}
 	}
 }
 
-func (t *transaction) shrank(size int64) {
-	t.cut = min(t.cut, history.Blocks(size))
+func (x *transaction) shrank(size int64) {
+	x.cut = min(x.cut, history.Blocks(size))
 	if size%tvm.BlockSize != 0 {
-		t.wrote(size, 1)
+		x.wrote(size, 1)
 	}
 }
 
 // stage comes before a write, and starts on a pack if that is far enough beyond the frontier.
-func (t *transaction) stage(ctx context.Context, off int64) error {
-	if t.failure != nil || t.cut != noCut || off/tvm.BlockSize < t.frontier+t.stageBlocks+t.stageBlocks/8 {
-		return t.failure
+func (x *transaction) stage(ctx context.Context, off int64) error {
+	if x.failure != nil || x.cut != noCut || off/tvm.BlockSize < x.frontier+x.stageBlocks+x.stageBlocks/8 {
+		return x.failure
 	}
-	r := origin.Range{From: t.frontier, To: t.frontier + t.stageBlocks}
-	if r.To > t.region().Size()/tvm.BlockSize {
+	r := origin.Range{From: x.frontier, To: x.frontier + x.stageBlocks}
+	if r.To > x.region().Size()/tvm.BlockSize {
 		return nil
 	}
-	if t.packs == nil {
-		packs, err := t.beginStaging(ctx)
+	if x.packs == nil {
+		packs, err := x.beginStaging(ctx)
 		if err != nil {
 			return err
 		}
-		t.packs = &packs
+		x.packs = &packs
 	}
-	if err := t.finishStages(ctx, history.Uploads-1); err != nil {
+	if err := x.finishStages(ctx, history.Uploads-1); err != nil {
 		return err
 	}
-	snapshot, err := t.region().Snapshot()
+	snapshot, err := x.region().Snapshot()
 	if err != nil {
 		return err
 	}
 	var indexes []int64
 	for index := r.From; index < r.To; index++ {
-		if _, ok := t.dirty[index]; ok {
-			delete(t.dirty, index)
+		if _, ok := x.dirty[index]; ok {
+			delete(x.dirty, index)
 			indexes = append(indexes, index)
 		}
 	}
 	background, cancel := context.WithCancel(context.Background())
 	s := &stage{Range: r, snapshot: snapshot, cancel: cancel, done: make(chan struct{})}
-	t.stages, t.frontier, t.last = append(t.stages, s), r.To, -1
+	x.stages, x.frontier, x.last = append(x.stages, s), r.To, -1
 	go func() {
 		defer close(s.done)
-		s.stored, s.err = t.packs.Store(background, indexes, blocksOf(snapshot))
+		s.stored, s.err = x.packs.Store(background, indexes, blocksOf(snapshot))
 	}()
 	return nil
 }
 
 // finishStages waits until only so many are left, and takes in any others that are done.
-func (t *transaction) finishStages(ctx context.Context, left int) error {
-	for len(t.stages) > 0 && t.failure == nil {
-		s := t.stages[0]
+func (x *transaction) finishStages(ctx context.Context, left int) error {
+	for len(x.stages) > 0 && x.failure == nil {
+		s := x.stages[0]
 		select {
 		case <-s.done:
 		default:
-			if len(t.stages) <= left {
+			if len(x.stages) <= left {
 				return nil
 			}
 			select {
@@ -119,21 +119,21 @@ func (t *transaction) finishStages(ctx context.Context, left int) error {
 				return ctx.Err()
 			}
 		}
-		t.stages, t.failure = t.stages[1:], s.err
-		if t.failure == nil {
-			t.staged = t.staged.And(s.stored)
-			t.failure = t.rebase(ctx, s)
+		x.stages, x.failure = x.stages[1:], s.err
+		if x.failure == nil {
+			x.staged = x.staged.And(s.stored)
+			x.failure = x.rebase(ctx, s)
 		}
 		s.end()
 	}
-	return t.failure
+	return x.failure
 }
 
 // rebase lets the region give up the blocks of a stage that has been stored.
-func (t *transaction) rebase(ctx context.Context, s *stage) error {
-	view, err := t.viewOf(ctx, t.staged)
+func (x *transaction) rebase(ctx context.Context, s *stage) error {
+	view, err := x.viewOf(ctx, x.staged)
 	if err == nil {
-		origin.Of(t.region()).Rebase(view, s.snapshot, s.Range)
+		origin.Of(x.region()).Rebase(view, s.snapshot, s.Range)
 	}
 	return err
 }
@@ -145,22 +145,22 @@ func (s *stage) end() {
 }
 
 // discard ends a transaction that has not committed.
-func (t *transaction) discard(ctx context.Context) {
+func (x *transaction) discard(ctx context.Context) {
 	// A pack that is cut off may land even so, and then only a prune would delete it. So they get a moment to finish.
 	patient, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	for _, s := range t.stages {
+	for _, s := range x.stages {
 		defer context.AfterFunc(patient, s.cancel)()
 	}
-	for _, s := range t.stages {
+	for _, s := range x.stages {
 		<-s.done
 		s.end()
 		if s.err == nil {
-			t.staged = t.staged.And(s.stored)
+			x.staged = x.staged.And(s.stored)
 		}
 	}
-	if t.packs != nil && !t.unsure {
-		t.packs.Discard(ctx, t.staged)
+	if x.packs != nil && !x.unsure {
+		x.packs.Discard(ctx, x.staged)
 	}
 }
 

@@ -1,0 +1,100 @@
+package history
+
+import (
+	"context"
+	"errors"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/tvmsql/tvmsql/archive/store"
+)
+
+// A place is how a flag or a DSN names a store: a folder, or s3://BUCKET/PREFIX.
+
+// OpenBucket is set by package s3store, which the driver must not import.
+var OpenBucket func(ctx context.Context, url string) (store.Store, error)
+
+// fullPlace checks a place, and returns the one form that it has.
+func fullPlace(place string) (full string, isBucket bool, err error) {
+	switch scheme, _, isURL := strings.Cut(place, "://"); {
+	case scheme == "s3" && isURL && OpenBucket == nil:
+		return "", false, errors.New("buckets are not in this program: import github.com/tvmsql/tvmsql/archive/s3store")
+	case scheme == "s3" && isURL:
+		return strings.TrimRight(place, "/"), true, nil
+	case place == "" || isURL && !strings.Contains(scheme, "/"):
+		return "", false, errors.New("the place of an archive is a folder, or s3://BUCKET/PREFIX")
+	}
+	full, err = filepath.Abs(place)
+	return full, false, err
+}
+
+// StoreAt returns the store in a place.
+func StoreAt(ctx context.Context, place string) (store.Store, error) {
+	full, isBucket, err := fullPlace(place)
+	if err != nil {
+		return nil, err
+	} else if isBucket {
+		return OpenBucket(ctx, full)
+	}
+	return store.Folder(full), nil
+}
+
+// later is the state of an archive that is opened by its first use.
+type later struct {
+	place   string
+	users   int // guarded by places
+	opening *semaphore.Weighted
+	opened  atomic.Bool
+}
+
+var places = struct {
+	sync.Mutex
+	inUse map[string]*Archive
+}{inUse: map[string]*Archive{}}
+
+// At returns the archive in a place, which is the same one for every caller until all have released it.
+// It makes no request: [Archive.Ready] must succeed before any other use.
+func At(place string) (a *Archive, release func(), err error) {
+	if place, _, err = fullPlace(place); err != nil {
+		return nil, nil, err
+	}
+	places.Lock()
+	defer places.Unlock()
+	if a = places.inUse[place]; a == nil {
+		a = newArchive(nil, Config{})
+		a.later, places.inUse[place] = &later{place: place, opening: semaphore.NewWeighted(1)}, a
+	}
+	a.later.users++
+	return a, sync.OnceFunc(func() {
+		places.Lock()
+		defer places.Unlock()
+		a.later.users--
+		if a.later.users == 0 {
+			delete(places.inUse, place)
+		}
+	}), nil
+}
+
+// Ready opens an archive that came from [At], and if it may, makes it. It does nothing to any other.
+func (a *Archive) Ready(ctx context.Context, create bool) (err error) {
+	l := a.later
+	if l == nil || l.opened.Load() {
+		return nil
+	}
+	if err := l.opening.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer l.opening.Release(1)
+	if a.store == nil {
+		a.store, err = StoreAt(ctx, l.place)
+	}
+	if err == nil && !l.opened.Load() {
+		err = a.open(ctx, create, false) // the first commit probes the store
+	}
+	l.opened.Store(err == nil)
+	return err
+}

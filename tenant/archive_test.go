@@ -1,0 +1,88 @@
+package tenant_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/archive"
+	"github.com/tvmsql/tvmsql/archive/store"
+	"github.com/tvmsql/tvmsql/internal/testenv"
+	"github.com/tvmsql/tvmsql/internal/testenv/dbtest"
+	"github.com/tvmsql/tvmsql/tenant"
+)
+
+// onMachine opens a store as another process would.
+func onMachine(t *testing.T, dir string, c tenant.Config) (*tenant.Store, *archive.Archive) {
+	a, err := archive.Open(t.Context(), store.Folder(dir), archive.Config{SyncEvery: time.Hour})
+	testenv.Must(t, err)
+	c.Options = append(c.Options, tvmsql.WithArchive(a))
+	s, err := tenant.Open("", c)
+	testenv.Must(t, err)
+	t.Cleanup(func() { testenv.Must(t, s.Shutdown(context.Background())) })
+	return s, a
+}
+
+func answer(t *testing.T, s *tenant.Store, id, query string) (got string) {
+	t.Helper()
+	rows, err := s.Query(t.Context(), id, query)
+	testenv.Must(t, err)
+	defer rows.Close()
+	rows.Next()
+	testenv.Must(t, rows.Scan(&got))
+	return got
+}
+
+func TestATenantMovesByBeingOpenedElsewhere(t *testing.T) {
+	ctx, dir := t.Context(), testenv.QuickDir(t)
+	const add, count = "INSERT INTO events VALUES (1)", "SELECT count(*) FROM events"
+	c := tenant.Config{Migrations: []string{"CREATE TABLE events(n)"}, OpenWriters: 3, OpenReaders: 2}
+	old, a := onMachine(t, dir, c)
+	for i := range 24 {
+		testenv.Must(t, old.Write(fmt.Sprint("tenant ", i%8), add))
+	}
+	testenv.Must(t, old.Exec(ctx, "acme", add))
+
+	next, _ := onMachine(t, dir, c)
+	for i := range 8 {
+		testenv.Must(t, old.Flush(ctx, fmt.Sprint("tenant ", i)))
+		if got := answer(t, next, fmt.Sprint("tenant ", i), count); got != "3" {
+			t.Error(i, got)
+		}
+	}
+	testenv.Must(t, errors.Join(old.Exec(ctx, "acme", add), next.Exec(ctx, "acme", add)))
+	dbtest.WantError(t, old.Exec(ctx, "acme", add), archive.ErrConflict)
+	if answer(t, old, "acme", count) != "3" || answer(t, next, "acme", count) != "3" {
+		t.Error("the two differ")
+	}
+	testenv.Must(t, errors.Join(old.Close(ctx, "acme"), old.Exec(ctx, "acme", add)))
+
+	path := dbtest.Path(t)
+	testenv.Must(t, errors.Join(old.Backup(ctx, "acme", path), old.Delete(ctx, "acme"), old.Delete(ctx, "nobody")))
+	dbtest.Want(t, dbtest.Open(t, path), "4", count)
+	if heads, err := a.List(ctx); err != nil || len(heads) != 8 || heads[0].Name != tenant.Name("tenant 0") || old.Path("acme") != "" {
+		t.Error(heads, err)
+	}
+	if got := answer(t, old, "acme", count); got != "0" {
+		t.Error(got)
+	}
+}
+
+func TestTenantsShareTheOptionsAndOneBudget(t *testing.T) {
+	options := []tvmsql.Option{tvmsql.WithMemory(32 << 20)}
+	inArchive, a := onMachine(t, testenv.QuickDir(t), tenant.Config{Options: options})
+	inFolder, err := tenant.Open(t.TempDir(), tenant.Config{Options: options})
+	testenv.Must(t, err)
+	defer inFolder.Shutdown(context.Background())
+	for s, regions := range map[*tenant.Store]int{inArchive: 2, inFolder: 0} {
+		answer(t, s, "one", "SELECT 1")
+		if got := answer(t, s, "two", fmt.Sprintf("SELECT budget_bytes = 32 << 20 AND regions >= %d FROM tvm_stats", regions)); got != "1" {
+			t.Error("the budget is not shared")
+		}
+	}
+	_, err = tenant.Open("folder", tenant.Config{Options: []tvmsql.Option{tvmsql.WithArchive(a)}})
+	dbtest.WantError(t, err, nil, "no folder")
+}
