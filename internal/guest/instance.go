@@ -50,6 +50,7 @@ func (e *Engine) newInstance() (_ *instance, err error) {
 	if in.memory, err = reserve(e.config.Memory, &e.memory); err != nil {
 		return nil, sqlerr.New(sqlerr.NoMem, err)
 	}
+	in.memory.sparse = e.config.Shared
 	if err := in.link(); err != nil {
 		refusal := in.memory.refusal
 		if in.free(); refusal != nil {

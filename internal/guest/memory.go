@@ -26,6 +26,7 @@ type Memory struct {
 	space   *offheap.Space
 	bytes   []byte // what the guest has
 	frozen  bool
+	sparse  bool  // it has many lanes, each of which would take a whole huge page
 	refusal error // why the system last refused to let it grow
 	meter   *meter
 
@@ -95,7 +96,7 @@ func (m *Memory) Reallocate(size uint64) []byte {
 	if m.refusal = m.space.Grow(min(m.space.Cap(), (int(size)+commitStep-1)&^(commitStep-1))); m.refusal != nil {
 		return nil
 	}
-	if all := m.space.Bytes(); len(all) > max(had, hugeFrom) {
+	if all := m.space.Bytes(); len(all) > max(had, hugeFrom) && !m.sparse {
 		offheap.HugePages(all[max(had, hugeFrom):], true)
 	}
 	m.meter.add(int64(size) - int64(len(m.bytes)))
