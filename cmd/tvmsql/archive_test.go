@@ -62,11 +62,11 @@ func useArchive(t *testing.T, place string) {
 	sql("--memory", "512MiB", "--import", write(t, "orders.csv", "item\ntea\njam\nfigs\n"), "shop", count).want(t, 0, "3\n")
 	follower, _, _ := session(t, "--archive", place, "-readonly", "shop")
 	loser, _, _ := session(t, "--archive", place, "shop")
-	if a, b := follower(count), loser(count); a != "3" || b != "3" {
+	if a, b := follower(count), loser("begin immediate; commit; "+count); a != "3" || b != "3" {
 		t.Fatal(a, b)
 	}
 	sql("--stats", "shop", "delete from orders where item = 'tea'", "delete from orders where item = 'jam'").want(t, 0, "", `"archive_requests":`, `"archive_bytes_read":`, `"archive_bytes_written":`)
-	if got := loser("delete from orders"); !strings.Contains(got, "another writer") {
+	if got := loser("delete from orders returning 1"); !strings.Contains(got, "another writer") {
 		t.Error(got)
 	}
 	testenv.Eventually(t, func() error {

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	parallel  = 16 // small requests
+	parallel  = 16  // small requests
 	maxReads  = 128 // for queries, at once
 	pageLimit = 1000
 )
