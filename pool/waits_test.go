@@ -122,7 +122,9 @@ func TestAWaitForAnArchiveHoldsUpNoNeighbour(t *testing.T) {
 	testenv.Must(t, db.Close())
 
 	reader := func() *sql.DB { return open(t, p, "a", "shop?mode=ro", inArchive) }
-	n.during("saving", func() { testenv.Must(t, tvmsql.Save(t.Context(), reader(), dbtest.Path(t))) })
+	saved := reader()
+	n.during("saving", func() { testenv.Must(t, tvmsql.Save(t.Context(), saved, dbtest.Path(t))) })
+	testenv.Must(t, saved.Close()) // or the next would share what it has cached
 	fork, err := tvmsql.ForkAs(reader(), "fork of shop")
 	testenv.Must(t, err)
 	defer func() { testenv.Must(t, tvmsql.DropFork("fork of shop")) }()

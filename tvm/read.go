@@ -46,13 +46,19 @@ func (r *reading) end() {
 	}
 }
 
-func (to *inner) Read(ctx context.Context, snapshot io.ReaderAt, p []byte, off int64) (int, origin.Distance, error) {
-	r, err := to.begin(snapshot)
-	if err != nil {
-		return 0, origin.RAM, err
+// Read spells begin and end out, since every read of a database comes this way.
+func (to *inner) Read(ctx context.Context, snapshot io.ReaderAt, p []byte, off int64) (n int, _ origin.Distance, err error) {
+	s, _ := snapshot.(*Snapshot)
+	r, mu, ended := reading{Region: (*Region)(to), from: &to.data, scans: &to.scans}, &to.mu, &to.destroyed
+	if s != nil {
+		r.snapshot, r.from, r.scans, mu, ended = s, &s.data, &s.scans, &s.mu, &s.released
 	}
-	defer r.end()
-	n, err := r.readAt(ctx, p, off)
+	mu.RLock()
+	defer mu.RUnlock()
+	if *ended {
+		return 0, origin.RAM, ErrNoRegion
+	}
+	n, err = r.readAt(ctx, p, off)
 	return n, r.waited, err
 }
 

@@ -60,27 +60,23 @@ func (f *databaseFile) Close() error {
 	return err
 }
 
-func (f *databaseFile) ReadAt(p []byte, off int64) (int, error) {
-	n, err := f.read(p, off)
-	if off == 0 && n >= header.Size && f.shift() != 0 {
+func (f *databaseFile) ReadAt(p []byte, off int64) (n int, err error) {
+	switch {
+	case f.writing:
+		n, err = f.reader.ReadAt(f.context(), nil, p, off)
+	case f.view == nil:
+		v := f.db.latest()
+		n, err = v.ReadAtContext(f.context(), p, off)
+		v.leave()
+	case header.IsVersionCheck(p, off):
+		return f.checkVersion(p)
+	default:
+		n, err = f.reader.ReadAt(f.context(), f.view.Snapshot, p, off)
+	}
+	if off == 0 && n >= header.Size {
 		header.ShiftSchemaNumber(p, f.shift())
 	}
 	return n, err
-}
-
-func (f *databaseFile) read(p []byte, off int64) (int, error) {
-	if f.writing {
-		return f.reader.ReadAt(f.context(), nil, p, off)
-	}
-	if f.view != nil && header.IsVersionCheck(p, off) {
-		return f.checkVersion(p)
-	}
-	if f.view != nil {
-		return f.reader.ReadAt(f.context(), f.view.Snapshot, p, off)
-	}
-	v := f.db.latest()
-	defer v.leave()
-	return v.ReadAtContext(f.context(), p, off)
 }
 
 // checkVersion answers the read that begins each transaction.

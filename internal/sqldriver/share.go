@@ -56,7 +56,7 @@ func (c *Connector) share(ctx context.Context, from *Connector) (tried bool, err
 }
 
 func (c *Connector) lockForWriting(ctx context.Context, file vfs.File) error {
-	if !file.(files.Queue).AwaitTurn(ctx, c.config.BusyTimeout) {
+	if ctx.Err() != nil || !file.(files.Queue).AwaitTurn(ctx, c.config.BusyTimeout) {
 		return cmp.Or[error](ctx.Err(), sqlerr.New(sqlerr.Busy, nil))
 	}
 	return file.Lock(vfs.LOCK_RESERVED)

@@ -3,6 +3,7 @@ package spill
 import (
 	"errors"
 	"os"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -22,9 +23,12 @@ func withCache(file *os.File) Device {
 	return f
 }
 
+// ReadCached never sleeps, so the scheduler need not be told of it. The system takes the offset in two halves, of which a 64-bit one ignores the second.
 func (f cachedFile) ReadCached(p []byte, offset int64) bool {
-	n, err := unix.Preadv2(f.fd, [][]byte{p}, offset, unix.RWF_NOWAIT)
-	return err == nil && n == len(p)
+	vector := unix.Iovec{Base: &p[0]}
+	vector.SetLen(len(p))
+	n, _, failure := unix.RawSyscall6(unix.SYS_PREADV2, uintptr(f.fd), uintptr(unsafe.Pointer(&vector)), 1, uintptr(offset), uintptr(offset>>32), unix.RWF_NOWAIT)
+	return failure == 0 && int(n) == len(p)
 }
 
 // Advise holds the descriptor, since the file may be closed at any time. Advice that is not taken loses nothing.

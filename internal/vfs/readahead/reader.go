@@ -14,6 +14,7 @@ package readahead
 
 import (
 	"context"
+	"math/bits"
 	"slices"
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/btree"
@@ -25,6 +26,7 @@ import (
 // Reader is one connection's. It is not safe for concurrent use.
 type Reader struct {
 	region *tvm.Region
+	source origin.Region // the same
 	recent recent
 	roots  []uint32 // of the tables, as last read from the schema
 	*statement
@@ -54,11 +56,11 @@ var habits = [...]struct {
 }
 
 // New returns one that has read nothing.
-func New(region *tvm.Region) *Reader { return &Reader{region: region} }
+func New(region *tvm.Region) *Reader { return &Reader{region: region, source: origin.Of(region)} }
 
 // ReadAt reads a snapshot of the region, or given nil, the region itself.
 func (r *Reader) ReadAt(ctx context.Context, snapshot *tvm.Snapshot, p []byte, off int64) (int, error) {
-	n, waited, err := origin.Of(r.region).Read(ctx, snapshot, p, off)
+	n, waited, err := r.source.Read(ctx, snapshot, p, off)
 	number := pageNumber(p, off)
 	if err != nil || number == 0 {
 		return n, err
@@ -84,7 +86,7 @@ func pageNumber(p []byte, off int64) uint32 {
 	if size < 512 || size&(size-1) != 0 || off&(size-1) != 0 {
 		return 0
 	}
-	return uint32(off/size + 1)
+	return uint32(off>>bits.TrailingZeros64(uint64(size)) + 1)
 }
 
 // Active reports whether there is anything for End to do.

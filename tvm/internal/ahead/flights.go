@@ -11,6 +11,7 @@ import (
 type Flights[K comparable] struct {
 	mu    sync.Mutex
 	byKey map[K]*seat
+	most  int // that it has had
 }
 
 type flight struct {
@@ -46,6 +47,7 @@ func (fs *Flights[K]) Start(ctx context.Context, keys []K, work func(context.Con
 	for i, key := range keys {
 		seats[i].flight, fs.byKey[key] = f, &seats[i]
 	}
+	fs.most = max(fs.most, len(fs.byKey))
 	go func() {
 		defer cancel()
 		err := work(ctx, keys)
@@ -78,8 +80,8 @@ func (fs *Flights[K]) land(key K, err error) {
 		close(s.landed)
 	}
 	delete(fs.byKey, key)
-	if len(fs.byKey) == 0 {
-		fs.byKey = nil // a map never shrinks
+	if len(fs.byKey) == 0 && fs.most > 1024 { // a map never shrinks
+		fs.byKey, fs.most = nil, 0
 	}
 }
 
