@@ -19,7 +19,9 @@ package archive
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/tvmsql/tvmsql/archive/store"
@@ -35,6 +37,8 @@ var (
 	ErrPruned = history.ErrPruned
 	// ErrDamaged comes with the key of an object that is missing, or is not as it was written.
 	ErrDamaged = history.ErrDamaged
+	// ErrKey says that the key is missing or wrong, or that one was given for an archive that is not encrypted.
+	ErrKey = history.ErrKey
 	// ErrFormat says that a later release wrote the archive.
 	ErrFormat = history.ErrFormat
 )
@@ -54,7 +58,22 @@ type Config struct {
 	IdleAfter time.Duration
 	// Logger is told of requests that are repeated, of takeovers, and of failures in the background. With nil, nothing is logged.
 	Logger *slog.Logger
+	// Key encrypts a new archive, and is needed to open it again. What its databases spill is encrypted too.
+	Key Key
+	// CacheDir, if it is not empty, is a folder that keeps what queries have fetched, for later processes too. Any number
+	// of processes and archives may share one. CacheBytes limits its size: 10 GiB by default.
+	CacheDir   string
+	CacheBytes int64
 }
+
+// Key is an archive's. The zero value is no key, and printing one does not show it.
+type Key = history.Key
+
+// NewKey takes 32 random bytes.
+func NewKey(secret [32]byte) Key { return history.NewKey(secret) }
+
+// ReadKey reads a file of 64 hex digits.
+func ReadKey(path string) (Key, error) { return history.ReadKey(path) }
 
 // Archive is an open archive. It is safe for concurrent use, and needs no closing.
 type Archive history.Archive
@@ -75,13 +94,15 @@ type Version struct {
 	Bytes   int64     `json:"bytes"` // the size of the database, as a file
 }
 
+func describe(v history.Version) Version { return Version{v.Name, v.Version, v.Time, v.Bytes} }
+
 func convert(from []history.Version, err error) ([]Version, error) {
 	if err != nil && len(from) == 0 {
 		return nil, err
 	}
 	versions := make([]Version, len(from))
 	for i, v := range from {
-		versions[i] = Version(v)
+		versions[i] = describe(v)
 	}
 	return versions, err
 }
@@ -90,14 +111,46 @@ func convert(from []history.Version, err error) ([]Version, error) {
 // If some are damaged it returns the others, with an [ErrDamaged] that says how to repair each.
 func (a *Archive) List(ctx context.Context) ([]Version, error) { return convert(a.history().List(ctx)) }
 
-// Log returns the versions of a database that are kept, oldest first. It makes a request for each.
+// Log returns the versions of a database that are kept, oldest first, also from before a drop. It makes a request for each.
 // If some are damaged it returns the others, with an [ErrDamaged].
 func (a *Archive) Log(ctx context.Context, name string) ([]Version, error) {
 	name, err := history.ParseName(name)
 	if err != nil {
 		return nil, err
 	}
-	return convert(a.history().Log(ctx, name))
+	return convert(a.history().Log(ctx, name, history.Filter{}))
+}
+
+// Filter chooses among the versions of a database. The zero value takes all.
+type Filter struct {
+	Since, Until time.Time // each takes in a version made at just that time
+	Limit        int       // take only so many, the newest
+}
+
+// Change is a version, and how much it changed.
+type Change struct {
+	Version
+	// ChangedBytes counts the blocks of 16 KiB that it stored. It is -1 for a branch or a restore, and for a version from a release that did not note it.
+	ChangedBytes int64 `json:"changed_bytes"`
+}
+
+// Changes is [Archive.Log] for some of the versions. It makes a request for each that it returns, and a few more to find a time.
+func (a *Archive) Changes(ctx context.Context, name string, f Filter) ([]Change, error) {
+	name, err := history.ParseName(name)
+	if err != nil {
+		return nil, err
+	} else if f.Limit < 0 {
+		return nil, fmt.Errorf("a limit cannot be %d", f.Limit)
+	}
+	versions, err := a.history().Log(ctx, name, history.Filter(f))
+	if err != nil && len(versions) == 0 {
+		return nil, err
+	}
+	changes := make([]Change, len(versions))
+	for i, v := range versions {
+		changes[i] = Change{describe(v), v.Changed}
+	}
+	return changes, err
 }
 
 // Branch makes a database that begins as a version of another, and copies nothing. A name in use is an [io/fs.ErrExist].
@@ -110,21 +163,21 @@ func (a *Archive) Branch(ctx context.Context, from, name string) (Version, error
 		return Version{}, err
 	}
 	v, err := a.history().Branch(ctx, ref, name)
-	return Version(v), err
+	return describe(v), err
 }
 
 // Restore gives a database a new version with the contents of an old one, such as "shop@41". Those between them stay.
-// It is also how to repair a database whose latest version is damaged.
+// It is also how to repair a database whose latest version is damaged, and how to undo a drop.
 func (a *Archive) Restore(ctx context.Context, version string) (Version, error) {
 	ref, err := history.ParseRef(version)
 	if err != nil {
 		return Version{}, err
 	}
 	v, err := a.history().Restore(ctx, ref)
-	return Version(v), err
+	return describe(v), err
 }
 
-// Drop ends a database and its versions, but not its branches. The next prune frees its room.
+// Drop ends a database, but not its branches. Its versions can be restored or branched until a prune ends them, as it does any that are old.
 func (a *Archive) Drop(ctx context.Context, name string) error {
 	name, err := history.ParseName(name)
 	if err != nil {
@@ -145,7 +198,27 @@ type Totals struct {
 // Prune keeps every version that has been the latest within that time, and so with 0 only the latest. It returns what it deleted, also
 // with an error: it passes over a database that is damaged, and names it in an [ErrDamaged].
 func (a *Archive) Prune(ctx context.Context, keep time.Duration, progress Progress) (Totals, error) {
-	freed, err := a.history().Prune(ctx, keep, history.Progress(progress))
+	return a.PruneWith(ctx, PruneOptions{Keep: keep}, progress)
+}
+
+// PruneOptions says what to prune.
+type PruneOptions struct {
+	Keep time.Duration
+	// Names, if there are any, are the only databases that lose versions.
+	Names []string
+	// DryRun changes nothing, and counts what would be deleted. A real run may free more, since it first moves live blocks out of objects that are mostly dead.
+	DryRun bool
+}
+
+// PruneWith is [Archive.Prune] with more choices.
+func (a *Archive) PruneWith(ctx context.Context, o PruneOptions, progress Progress) (_ Totals, err error) {
+	o.Names = slices.Clone(o.Names)
+	for i := range o.Names {
+		if o.Names[i], err = history.ParseName(o.Names[i]); err != nil {
+			return Totals{}, err
+		}
+	}
+	freed, err := a.history().Prune(ctx, history.PruneOptions(o), history.Progress(progress))
 	return Totals(freed), err
 }
 
@@ -156,9 +229,14 @@ func (a *Archive) Verify(ctx context.Context, progress Progress) (Totals, error)
 }
 
 // Backup copies every kept version to a store that holds no archive, and returns how much that was. It is safe beside writers and prunes.
-// The copy is an archive, which cannot be opened until it is whole. Damage is copied as it is, and named in an [ErrDamaged].
+// The copy is an archive with the same key, which cannot be opened until it is whole. Damage is copied as it is, and named in an [ErrDamaged].
 func (a *Archive) Backup(ctx context.Context, to store.Store, progress Progress) (Totals, error) {
-	copied, err := a.history().Backup(ctx, to, history.Progress(progress))
+	return a.BackupWithKey(ctx, to, a.history().Config().Key, progress)
+}
+
+// BackupWithKey is [Archive.Backup] with another key for the copy, or none. It is how to change a key, or to encrypt an archive that has none.
+func (a *Archive) BackupWithKey(ctx context.Context, to store.Store, key Key, progress Progress) (Totals, error) {
+	copied, err := a.history().Backup(ctx, to, key, history.Progress(progress))
 	return Totals(copied), err
 }
 

@@ -212,7 +212,10 @@ func TestPruneKeepsWhatItIsToldAndFreesTheRest(t *testing.T) {
 	prune(t, a, time.Hour)
 	Want(t, reader(t, dir, "trial"), "4000|4300|ok", summary)
 	testenv.Must(t, a.Drop(ctx, "trial"))
-	if prune(t, a, time.Hour); verify(t, a).Bytes > 20_000 {
+	prune(t, a, time.Hour)
+	Want(t, reader(t, dir, "trial@1"), "4000|4300|ok", summary)
+	later := clocked(t, dir, func() time.Time { return time.Now().Add(2 * time.Hour) })
+	if prune(t, later, time.Hour); verify(t, a).Bytes > 20_000 {
 		t.Error(keys(t, dir))
 	}
 	for _, name := range foreign {

@@ -2,7 +2,6 @@ package tvm
 
 import (
 	"context"
-	"hash/crc32"
 	"slices"
 	"sync"
 
@@ -17,6 +16,7 @@ type shipment struct {
 
 	pages   []shipped // on their way to a far tier
 	sizes   []int
+	sums    []uint32
 	data    []byte // their forms, each padded as the spill file wants
 	scratch [4 * pageSize]byte
 }
@@ -30,7 +30,7 @@ var shipments = sync.Pool{New: func() any { return &shipment{data: make([]byte, 
 
 func (d *Directory) newShipment() *shipment {
 	s := shipments.Get().(*shipment)
-	s.Directory, s.moved, s.pages, s.sizes, s.data = d, false, s.pages[:0], s.sizes[:0], s.data[:0]
+	s.Directory, s.moved, s.pages, s.sizes, s.sums, s.data = d, false, s.pages[:0], s.sizes[:0], s.sums[:0], s.data[:0]
 	return s
 }
 
@@ -89,6 +89,7 @@ func (s *shipment) next() []byte {
 
 func (s *shipment) add(id pageID, from place, size int) {
 	clear(s.next()[size:spill.Padded(size)])
+	s.sums = append(s.sums, s.sealer.Seal(uint32(id), s.next()[:spill.Padded(size)]))
 	s.pages, s.sizes = append(s.pages, shipped{id, from}), append(s.sizes, spill.Padded(size))
 	s.data = s.data[:len(s.data)+spill.Padded(size)]
 }
@@ -143,14 +144,12 @@ func (s *shipment) send(ctx context.Context) (moved bool, err error) {
 	if len(s.pages) > 0 {
 		places, err = s.writeFar(ctx, s.data, s.sizes)
 	}
-	data := s.data
 	for i, p := range s.pages {
 		if i < len(places) {
-			s.arrive(p, places[i], crc32.Checksum(data[:s.sizes[i]], castagnoli))
+			s.arrive(p, places[i], s.sums[i])
 		} else {
 			s.stay(p, s.sizes[i])
 		}
-		data = data[s.sizes[i]:]
 	}
 	moved, s.Directory = s.moved, nil
 	shipments.Put(s)

@@ -16,6 +16,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/sys/spill"
 	"github.com/tvmsql/tvmsql/tvm/internal/ahead"
 	"github.com/tvmsql/tvmsql/tvm/internal/copies"
+	"github.com/tvmsql/tvmsql/tvm/internal/form"
 	"github.com/tvmsql/tvmsql/tvm/internal/frames"
 	"github.com/tvmsql/tvmsql/tvm/internal/misscurve"
 	"github.com/tvmsql/tvmsql/tvm/internal/table"
@@ -36,6 +37,7 @@ type Directory struct {
 	warm      warmlog.Log
 	cold      *spill.File
 	external  externalTier
+	sealer    form.Sealer
 	bases     bases
 	flights   ahead.Flights[pageID]
 	advice    ahead.Advice

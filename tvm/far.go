@@ -1,10 +1,10 @@
 package tvm
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"hash/crc32"
 
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
 	"github.com/tvmsql/tvmsql/internal/sys/spill"
@@ -15,8 +15,6 @@ import (
 // Its address is a position above its length in units. The position is an offset in units, or what stands for an external key.
 
 const lengthBits = 5
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 func farPlace(t tier, position uint64, size int) place {
 	return placeIn(t, position<<lengthBits|uint64(size/spill.Unit-1))
@@ -73,6 +71,7 @@ func (d *Directory) freeFar(at place) {
 
 // farRead is a far copy that is wanted, and the page to decode it into.
 type farRead struct {
+	id  pageID
 	at  place
 	sum uint32
 	to  []byte
@@ -119,7 +118,7 @@ func (d *Directory) readCold(run []farRead, size int) (waited bool, err error) {
 	}
 	for _, r := range run {
 		form := data[:r.at.farSize()]
-		if crc32.Checksum(form, castagnoli) != r.sum {
+		if !d.sealer.Open(uint32(r.id), r.sum, form) {
 			return waited, fmt.Errorf("%w: wrong checksum at offset %d of the spill file in %s", ErrDamaged, r.at.offset(), d.cold.Dir())
 		}
 		if err := decode(r.to, form); err != nil {
@@ -137,10 +136,11 @@ func (d *Directory) readExternal(ctx context.Context, reads []farRead) error {
 	}
 	forms, err := d.external.get(ctx, keys)
 	for i := 0; i < len(reads) && err == nil; i++ {
-		if len(forms[i]) != reads[i].at.farSize() || crc32.Checksum(forms[i], castagnoli) != reads[i].sum {
+		form := bytes.Clone(forms[i]) // the store may have cached it
+		if len(form) != reads[i].at.farSize() || !d.sealer.Open(uint32(reads[i].id), reads[i].sum, form) {
 			return fmt.Errorf("%w: the key %d is missing from the external store, or has a wrong checksum", ErrDamaged, keys[i])
 		}
-		err = decode(reads[i].to, forms[i])
+		err = decode(reads[i].to, form)
 	}
 	return err
 }

@@ -36,3 +36,5 @@ func (to *inner) Share(other origin.Region) (shared bool) {
 	})
 	return shared
 }
+
+func (to *inner) Conceal() { to.dir.sealer.Conceal() }

@@ -36,7 +36,7 @@ func (d *Directory) load(ctx context.Context, ids []pageID, to func(i int) []byt
 			pageBuffers.Put(buf)
 			missed++
 		default:
-			far = append(far, farRead{at, p.sum, dst})
+			far = append(far, farRead{id, at, p.sum, dst})
 			p.unlock()
 			d.advice.Use(uint32(id))
 		}

@@ -36,7 +36,7 @@ type pageID uint32
 type record struct {
 	state atomic.Uint32 // the count of sharers, under the high bits of the place
 	low   uint32        // the rest of the place
-	sum   uint32        // CRC-32C of a cold or external copy
+	sum   uint32        // the seal of a cold or external copy
 }
 
 const (

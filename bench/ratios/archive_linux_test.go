@@ -160,3 +160,36 @@ func BenchmarkArchivePrune(b *testing.B) {
 	b.Logf("deleted %+v in %v, and left %+v of a database of %d bytes", freed, took, left, len(file))
 	b.ReportMetric(float64(left.Bytes)/float64(len(encoder.EncodeAll(file, nil))), "archive/zstd")
 }
+
+// BenchmarkArchiveKey loads and scans 1 GiB in a folder, with a key and with none.
+func BenchmarkArchiveKey(b *testing.B) {
+	for _, kind := range []string{"random", "text"} {
+		var dirs [2]string
+		run := func(i int, dsn, sql string) {
+			a, err := archive.Open(b.Context(), store.Folder(dirs[i]), archive.Config{Key: []archive.Key{{}, archive.NewKey([32]byte{1})}[i]})
+			testenv.Must(b, err)
+			db := OpenIn(b, tvm.Config{Budget: 512 << 20}, dsn, tvmsql.WithArchive(a))
+			Exec(b, db, sql)
+			closeDB(b, db)
+		}
+		load := func(i int) func() {
+			return func() {
+				dirs[i] = b.TempDir()
+				run(i, "shop", fillWith(kind, 1024))
+			}
+		}
+		scan := func(i int) func() {
+			return func() { run(i, "shop@1", "SELECT count(*), sum(user), sum(length(message)) FROM log") }
+		}
+		compare(b, kind+"-load", 3, load(0), load(1))
+		compare(b, kind+"-scan", 7, scan(0), scan(1))
+	}
+}
+
+func BenchmarkArchiveDiffIn5GiB(b *testing.B) {
+	command, dir := buildCommand(b), b.TempDir()
+	counted(b, command, "--memory=512MiB", "--archive", dir, "shop", fillWith("random", 5120),
+		"UPDATE log SET user = -1 WHERE id IN (7, 1700001, 3400002); DELETE FROM log WHERE id = 2500000; INSERT INTO log VALUES (NULL, 1, 'new')")
+	s, _ := counted(b, command, "archive", "diff", "--archive", dir, "shop@1", "shop")
+	b.Logf("five rows: %d requests, %d KiB", s.ArchiveRequests, s.ArchiveBytesRead>>10)
+}

@@ -26,13 +26,28 @@ import (
 
 // archiveFlags is the flags that choose an archive.
 type archiveFlags struct {
-	place  string
-	config archive.Config
-	opened *archive.Archive
+	place   string
+	keyFile *string
+	config  archive.Config
+	opened  *archive.Archive
 }
 
 func (f *archiveFlags) add(flags *pflag.FlagSet) {
 	flags.StringVar(&f.place, "archive", "", "keep the database, and its history, in the archive at `PLACE`: a folder, or s3://BUCKET/PREFIX")
+	flags.Func("archive-key", "encrypt the archive with the key in `FILE`: 64 hex digits", func(path string) error {
+		f.keyFile = &path // it is read later, since an error here would show what was given
+		return nil
+	})
+	flags.StringVar(&f.config.CacheDir, "archive-cache", "", "keep what is fetched from the archive in `FOLDER`, for later runs too")
+	flags.Func("archive-cache-size", "keep at most `SIZE` in that folder (default 10GiB)", func(v string) (err error) {
+		f.config.CacheBytes, err = sqldriver.ParseBudget(v)
+		return err
+	})
+}
+
+// given reports whether any of the flags was.
+func (f *archiveFlags) given() bool {
+	return f.place != "" || f.keyFile != nil || f.config != archive.Config{}
 }
 
 func (f *archiveFlags) open(ctx context.Context) error {
@@ -40,6 +55,9 @@ func (f *archiveFlags) open(ctx context.Context) error {
 		return errors.New("say where the archive is, with --archive")
 	}
 	s, err := history.StoreAt(ctx, f.place)
+	if err == nil && f.keyFile != nil {
+		f.config.Key, err = archive.ReadKey(*f.keyFile)
+	}
 	if err == nil {
 		f.opened, err = archive.Open(ctx, s, f.config)
 	}
@@ -62,7 +80,6 @@ func (f *archiveFlags) database(ctx context.Context, name string, readOnly bool)
 type archiveRun struct {
 	archiveFlags
 	json, stats bool
-	keep        time.Duration
 	memory      int64
 }
 
@@ -75,13 +92,13 @@ func archiveCommand() *cobra.Command {
 	r.add(flags)
 	flags.BoolVar(&r.json, "json", false, "print the result as JSON")
 	flags.BoolVar(&r.stats, "stats", false, "print counters as JSON, as the last line of standard error")
-	flags.Func("memory", "import, export: keep at most `SIZE` of data in RAM (default 256MiB)", func(v string) (err error) {
+	flags.Func("memory", "import, export, diff: keep at most `SIZE` of data in RAM (default 256MiB)", func(v string) (err error) {
 		r.memory, err = sqldriver.ParseBudget(v)
 		return err
 	})
 	add := func(use, short string, work archiveWork) *cobra.Command {
 		sub := &cobra.Command{Use: use, Short: short, RunE: func(c *cobra.Command, args []string) error {
-			if len(args) != strings.Count(use, " ") {
+			if len(args) != strings.Count(use, " ") && !strings.HasSuffix(use, "...]") {
 				return fmt.Errorf("usage: tvmsql archive %s --archive PLACE", use)
 			}
 			return r.run(c.Context(), work, args)
@@ -93,31 +110,53 @@ func archiveCommand() *cobra.Command {
 	add("list", "List the databases, each with its latest version", reading(func(ctx context.Context, _ []string) error {
 		return r.printVersions(r.opened.List(ctx))
 	}))
-	add("log NAME", "List the versions of a database, oldest first", reading(r.log))
+	var filter archive.Filter
+	log := add("log NAME", "List the versions of a database, oldest first", reading(func(ctx context.Context, args []string) error { return r.log(ctx, args[0], filter) }))
+	log.Flags().Func("since", "only those made at `TIME` or later: as in 2026-12-01T09:00Z, or 2h for that long ago", setTime(&filter.Since))
+	log.Flags().Func("until", "only those made at `TIME` or earlier", setTime(&filter.Until))
+	log.Flags().IntVar(&filter.Limit, "limit", 0, "only the newest `N` of them")
+	var summary bool
+	add("diff NAME[@VERSION] NAME[@VERSION]", "Print the SQL that turns the first into the second", reading(func(ctx context.Context, args []string) error {
+		return r.diff(ctx, args[0], args[1], summary)
+	})).Flags().BoolVar(&summary, "summary", false, "count each table's changed rows instead")
 	add("branch NAME[@VERSION] NEW", "Make a database that begins as a version of another; it copies nothing", changing(func(ctx context.Context, args []string) error {
 		return r.printVersion(r.opened.Branch(ctx, args[0], args[1]))
 	}))
 	add("restore NAME@VERSION", "Make a new version with the contents of an old one", changing(func(ctx context.Context, args []string) error {
 		return r.printVersion(r.opened.Restore(ctx, args[0]))
 	}))
-	add("drop NAME", "End a database and its versions; the next prune frees its room", changing(func(ctx context.Context, args []string) error {
+	add("drop NAME", "End a database; its versions can be restored until a prune ends them", changing(func(ctx context.Context, args []string) error {
 		return r.opened.Drop(ctx, args[0])
 	}))
-	prune := add("prune", "End old versions, and delete what no other needs", changing(func(ctx context.Context, _ []string) error {
-		return r.long("deleted", func(p archive.Progress) (archive.Totals, error) { return r.opened.Prune(ctx, r.keep, p) })
-	}))
-	prune.Flags().DurationVar(&r.keep, "keep", 0, "keep the versions of this last `TIME`, as in 168h; 0 keeps only the latest")
+	var pruning archive.PruneOptions
+	prune := add("prune [NAME...]", "End old versions, of the databases that are named or of all, and delete what no other needs", func(ctx context.Context, args []string) error {
+		open, did := changing, "deleted"
+		pruning.Names = args
+		if pruning.DryRun {
+			open, did = reading, "would delete"
+		}
+		return open(func(ctx context.Context, _ []string) error {
+			return r.long(did, func(p archive.Progress) (archive.Totals, error) { return r.opened.PruneWith(ctx, pruning, p) })
+		})(ctx, args)
+	})
+	prune.Flags().BoolVar(&pruning.DryRun, "dry-run", false, "change nothing, and say how much would be deleted")
+	prune.Flags().DurationVar(&pruning.Keep, "keep", 0, "keep the versions of this last `TIME`, as in 168h; 0 keeps only the latest")
 	_ = prune.MarkFlagRequired("keep") // the flag exists
 	add("verify", "Read every object, and name those that are damaged or missing", reading(func(ctx context.Context, _ []string) error {
 		return r.long(verified, func(p archive.Progress) (archive.Totals, error) { return r.opened.Verify(ctx, p) })
 	}))
+	var newKey string
 	add("backup TO", "Copy every kept version to a new folder or bucket; writers and prunes may go on", reading(func(ctx context.Context, args []string) error {
+		key := r.config.Key
 		to, err := history.StoreAt(ctx, args[0])
+		if err == nil && newKey != "" {
+			key, err = archive.ReadKey(newKey)
+		}
 		if err != nil {
 			return err
 		}
-		return r.long("copied", func(p archive.Progress) (archive.Totals, error) { return r.opened.Backup(ctx, to, p) })
-	}))
+		return r.long("copied", func(p archive.Progress) (archive.Totals, error) { return r.opened.BackupWithKey(ctx, to, key, p) })
+	})).Flags().StringVar(&newKey, "new-key", "", "encrypt the copy with the key in `FILE`, and not with the archive's own")
 	add("import FILE NAME", "Make a SQLite file the next version of a database", func(ctx context.Context, args []string) error {
 		_, err := history.ParseName(args[1])
 		if err == nil {
@@ -154,7 +193,7 @@ func (r *archiveRun) run(ctx context.Context, work archiveWork, args []string) e
 func (r *archiveRun) after(config archive.Config) func(archiveWork) archiveWork {
 	return func(work archiveWork) archiveWork {
 		return func(ctx context.Context, args []string) error {
-			r.config = config
+			r.config.ReadOnly, r.config.MustExist = config.ReadOnly, config.MustExist
 			if err := r.open(ctx); err != nil {
 				return err
 			}
@@ -168,10 +207,14 @@ func (r *archiveRun) move(ctx context.Context, name string, readOnly bool, path 
 	if err != nil {
 		return err
 	}
+	return moveFile(ctx, "", append(options, r.budget()), path, move)
+}
+
+func (r *archiveRun) budget() tvmsql.Option {
 	if r.memory == 0 && os.Getenv("TVM_MEMORY") == "" { // each block is used once, so more would gain nothing
-		r.memory = 256 << 20
+		return tvmsql.WithMemory(256 << 20)
 	}
-	return moveFile(ctx, "", append(options, tvmsql.WithMemory(r.memory)), path, move)
+	return tvmsql.WithMemory(r.memory)
 }
 
 const verified = "ok: checked"
@@ -188,23 +231,6 @@ func (r *archiveRun) long(did string, job func(archive.Progress) (archive.Totals
 	}
 	_, failed := fmt.Printf("%s %d objects, %s\n", did, totals.Objects, bytesize.Format(totals.Bytes))
 	return errors.Join(err, failed)
-}
-
-func (r *archiveRun) log(ctx context.Context, args []string) error {
-	type row struct {
-		Version int64     `json:"version"`
-		Time    time.Time `json:"time"`
-		Bytes   int64     `json:"bytes"`
-	}
-	versions, err := r.opened.Log(ctx, args[0])
-	if versions == nil {
-		return err
-	}
-	rows := make([]row, len(versions))
-	for i, v := range versions {
-		rows[i] = row{v.Version, v.Time, v.Bytes}
-	}
-	return errors.Join(err, printStructs(rows, r.json))
 }
 
 func (r *archiveRun) printVersions(versions []archive.Version, err error) error {

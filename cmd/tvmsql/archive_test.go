@@ -18,6 +18,7 @@ import (
 func TestAnArchiveInAFolder(t *testing.T) {
 	t.Parallel()
 	useArchive(t, filepath.Join(t.TempDir(), "data"))
+	recoverFromMistakes(t, filepath.Join(t.TempDir(), "data"))
 }
 
 func TestAnArchiveInABucket(t *testing.T) {
@@ -26,6 +27,7 @@ func TestAnArchiveInABucket(t *testing.T) {
 	}
 	place := testenv.StartS3(t) + "/dbs"
 	useArchive(t, place)
+	recoverFromMistakes(t, place+"-secret")
 	runWith(t, "", "--archive", "s3://missing/dbs", "-readonly", "shop", "select 1").want(t, 1, "", "NoSuchBucket")
 	t.Setenv("AWS_ACCESS_KEY_ID", "reader")
 	runWith(t, "", "--archive", place, "-readonly", "shop", "select count(*) from orders").want(t, 0, "3\n")
@@ -83,7 +85,7 @@ func useArchive(t *testing.T, place string) {
 		t.Fatal(log)
 	}
 	sql("shop@2", count).want(t, 0, "2\n")
-	sql("shop@"+strings.Fields(do("log", "shop").stdout)[7], count).want(t, 0, "3\n")
+	sql("shop@"+strings.Fields(do("log", "shop").stdout)[9], count).want(t, 0, "3\n")
 	sql("shop@2", "delete from orders").want(t, 1, "", "readonly")
 	do("branch", "shop@2", "we?ird=1").want(t, 0, "made we?ird=1@1\n")
 	do("branch", "shop", "we?ird=1").want(t, 1, "", "already")

@@ -238,7 +238,7 @@ func (r *run) prepare(ctx context.Context, name string) error {
 			return err
 		}
 	}
-	if (r.archive.place != "" || r.archive.config.SyncEvery != 0) && !r.version {
+	if r.archive.given() && !r.version {
 		more, err := r.archive.database(ctx, database, r.readOnly)
 		if err != nil {
 			return err

@@ -24,7 +24,7 @@ var (
 	ErrConflict = errors.New("another writer has changed the database")
 	ErrPruned   = errors.New("it has been pruned")
 	ErrDamaged  = errors.New("the archive is damaged")
-	ErrFormat   = errors.New("this release reads only format 1")
+	ErrFormat   = errors.New("this release cannot read that")
 )
 
 func damaged(key, how string) error { return fmt.Errorf("%w: the object %s %s", ErrDamaged, key, how) }
@@ -44,19 +44,24 @@ func notFound(format string, args ...any) error {
 
 // Config is how an archive is opened. Package archive describes the fields.
 type Config struct {
-	ReadOnly  bool
-	MustExist bool
-	SyncEvery time.Duration
-	PollEvery time.Duration
-	IdleAfter time.Duration
-	Logger    *slog.Logger
+	ReadOnly   bool
+	MustExist  bool
+	SyncEvery  time.Duration
+	PollEvery  time.Duration
+	IdleAfter  time.Duration
+	Logger     *slog.Logger
+	Key        Key
+	CacheDir   string
+	CacheBytes int64
 }
 
 // Archive is an open archive.
 type Archive struct {
 	config Config
 	pace   Pace
-	store  store.Store
+	bare   store.Store // as it was given
+	store  store.Store // the same, through the layers
+	shared sharedBlocks
 	later  *later // or nil
 	tokens tokens
 	nodes  nodeCache
@@ -66,8 +71,8 @@ type Archive struct {
 	requests, bytesRead, bytesWritten atomic.Int64
 }
 
-func newArchive(s store.Store, c Config) *Archive {
-	a := &Archive{config: c, store: s, reads: semaphore.NewWeighted(maxReads)}
+func newArchive(c Config) *Archive {
+	a := &Archive{config: c, reads: semaphore.NewWeighted(maxReads)}
 	a.SetPace(Pace{Retry: 20 * time.Millisecond, Poll: time.Second})
 	a.nodes.init()
 	a.tokens.first = newToken()
@@ -105,8 +110,13 @@ func (a *Archive) Traffic() (requests, read, written int64) {
 	return a.requests.Load(), a.bytesRead.Load(), a.bytesWritten.Load()
 }
 
-func (a *Archive) String() string {
-	if s, ok := a.store.(fmt.Stringer); ok {
+// Encrypted reports whether the archive has a key.
+func (a *Archive) Encrypted() bool { return a.config.Key.isSet() }
+
+func (a *Archive) String() string { return nameOf(a.bare) }
+
+func nameOf(s store.Store) string {
+	if s, ok := s.(fmt.Stringer); ok {
 		return s.String()
 	}
 	return "the store"

@@ -89,7 +89,6 @@ func (r request[T]) try(ctx context.Context, a *Archive) (none T, again bool, _ 
 		err      error
 	}
 	replies := make(chan reply, 1)
-	a.requests.Add(1)
 	go func() {
 		var got reply
 		defer func() {

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,14 +23,14 @@ type backup struct {
 	totals Totals
 }
 
-// Backup copies the kept versions of every database to a store that holds no archive. The marker goes last, so a copy that is not whole
+// Backup copies the kept versions of every database to a store that holds no archive, under that key. The marker goes last, so a copy that is not whole
 // cannot be opened. Damage is copied as it is, and named in the error.
 //
 // A plain copy of the objects would be wrong beside a writer: a list is not made in one instant, so it can have a commit and lack the one before.
-func (a *Archive) Backup(ctx context.Context, to store.Store, progress Progress) (Totals, error) {
-	b := &backup{from: a, to: newArchive(to, Config{}), progress: progress, copied: map[string]bool{}}
+func (a *Archive) Backup(ctx context.Context, to store.Store, key Key, progress Progress) (Totals, error) {
+	b := &backup{from: a, to: newArchive(Config{Key: key}), progress: progress, copied: map[string]bool{}}
 	b.to.pace = a.pace
-	if err := b.checkTarget(ctx); err != nil {
+	if err := cmp.Or(b.to.useStore(to), b.checkTarget(ctx)); err != nil {
 		return Totals{}, fmt.Errorf("copying the archive to %v: %w", b.to, err)
 	}
 	for seen := (sightings{}); ; {
@@ -46,7 +47,9 @@ func (a *Archive) Backup(ctx context.Context, to store.Store, progress Progress)
 
 func (b *backup) checkTarget(ctx context.Context) error {
 	used, err := b.to.exists(ctx, markerKey)
-	if err == nil && !used {
+	if errors.Is(err, ErrKey) {
+		used, err = true, nil
+	} else if err == nil && !used {
 		used, err = b.to.hasCommits(ctx)
 	}
 	if err != nil {
@@ -146,10 +149,14 @@ func (b *backup) copyObjects(ctx context.Context, keys []string) (damage []error
 	err = each(ctx, len(keys), Uploads+1, func(ctx context.Context, i int) error {
 		defer count(1)
 		data, err := b.from.readWhole(ctx, keys[i], sizes[keys[i]])
-		if errors.Is(err, fs.ErrNotExist) {
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
 			damage[i] = damaged(keys[i], "is missing")
 			return nil
-		} else if err != nil {
+		case errors.Is(err, ErrDamaged): // it does not decrypt, and so cannot be copied
+			damage[i] = err
+			return nil
+		case err != nil:
 			return err
 		}
 		damage[i] = checkObject(keys[i], data)

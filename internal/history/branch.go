@@ -28,13 +28,12 @@ func (a *Archive) Branch(ctx context.Context, from Ref, name string) (Version, e
 	})
 }
 
-// Restore makes a new version with the bytes of an old one. It also repairs a database whose head is damaged.
+// Restore makes a new version with the bytes of an old one. It also repairs a database whose head is damaged, and undoes a drop.
 func (a *Archive) Restore(ctx context.Context, from Ref) (Version, error) {
 	if !from.Past() {
 		return Version{}, fmt.Errorf("say which version to restore, as in %q", from.Name+"@41")
 	}
-	l := a.line(from.Name)
-	return l.adopt(ctx, from, func(head *manifest, _ *brokenHead) error { return l.checkPresent(head) })
+	return a.line(from.Name).adopt(ctx, from, func(*manifest, *brokenHead) error { return nil })
 }
 
 // adopt commits a version whose tree is that of another, which a prune may be about to end. So it first stores its intent, and then
@@ -86,7 +85,7 @@ func (l line) tryAdopt(ctx context.Context, source line, old *manifest, checkHea
 	return m, sqlerr.Unsure(l.abandon(ctx, broken))
 }
 
-// Drop ends a database and all its versions, also if it is damaged. The next prune frees what only they had.
+// Drop makes a version that says there is no such database. The earlier ones stay until a prune ends them, unless the head is damaged.
 func (a *Archive) Drop(ctx context.Context, name string) error {
 	if err := a.checkWritable(); err != nil {
 		return err
@@ -112,7 +111,7 @@ func (l line) tryDrop(ctx context.Context) error {
 	}
 	m := head.successor(newToken(), l.pace.Now())
 	m.flags, m.first, m.size, m.tree = m.flags|isAbsent, m.number, 0, tree{}
-	if err := l.commit(ctx, head, m, nil); err != nil {
+	if err := l.commit(ctx, head, m, nil); err != nil || broken == nil {
 		return err
 	}
 	return sqlerr.Unsure(errors.Join(l.abandon(ctx, broken), l.putFloor(ctx, m.number)))

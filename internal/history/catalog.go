@@ -1,7 +1,6 @@
 package history
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,10 +14,15 @@ type Version struct {
 	Version int64
 	Time    time.Time
 	Bytes   int64
+	Changed int64 // bytes, or -1 if that is not known
 }
 
 func (l line) describe(m *manifest) Version {
-	return Version{l.name, m.version, time.Unix(0, m.time).UTC(), m.size}
+	v := Version{l.name, m.version, time.Unix(0, m.time).UTC(), m.size, -1}
+	if m.madeBy != 0 && m.changed >= 0 {
+		v.Changed = min(min(m.changed, Blocks(m.size))*BlockSize, m.size)
+	}
+	return v
 }
 
 // List returns the head of each database, in the order of their names. It leaves out those that are damaged, and names them in its error.
@@ -34,39 +38,6 @@ func (a *Archive) List(ctx context.Context) ([]Version, error) {
 		}
 		return lines[i].describe(m), nil
 	})
-}
-
-// Log returns the kept versions of a database, oldest first. It leaves out those that are damaged, and names them in its error.
-func (a *Archive) Log(ctx context.Context, name string) (versions []Version, err error) {
-	l := a.line(name)
-	err = l.steadily(ctx, func(e ends) error {
-		versions = nil
-		head, damage := l.newest(ctx, e)
-		if broken, ok := errors.AsType[*brokenHead](damage); ok {
-			head = broken.good
-		} else if damage != nil {
-			return damage
-		}
-		if err := l.checkPresent(head); err != nil {
-			return cmp.Or(damage, err)
-		}
-		from := max(e.floor, head.first)
-		var err error
-		versions, err = gather(ctx, int(max(head.number-from+1, 0)), func(ctx context.Context, i int) (Version, error) {
-			m, err := l.manifest(ctx, from+int64(i))
-			if e.excuses(from+int64(i), err) {
-				return Version{}, nil
-			} else if err != nil {
-				return Version{}, err
-			}
-			return l.describe(m), nil
-		})
-		if versions == nil {
-			return err
-		}
-		return errors.Join(err, damage)
-	})
-	return slices.CompactFunc(versions, func(x, y Version) bool { return x.Version == y.Version }), err
 }
 
 // gather returns the results for 0 to n-1, but for those that are zero. It goes on past damage. After any other failure it returns nil.

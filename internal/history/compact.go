@@ -65,7 +65,7 @@ func (p *pruning) compact(ctx context.Context) error {
 		}
 	}
 	for _, l := range lines {
-		if p.unsound[l.name] == nil && (len(sparse[l.name]) > 0 || len(small[l.name]) > fewSmall) {
+		if p.covers(l.name) && p.unsound[l.name] == nil && (len(sparse[l.name]) > 0 || len(small[l.name]) > fewSmall) {
 			err := l.steadily(ctx, func(ends) error { return l.vacate(ctx, slices.Concat(sparse[l.name], small[l.name]), p.progress) })
 			if p.failure(l, err) != nil {
 				return err

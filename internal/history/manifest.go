@@ -29,6 +29,29 @@ type manifest struct {
 	epoch   int64 // the last commit that did not follow from the one before it: a branch, a restore, or the first
 	size    int64
 	tree
+	memo
+}
+
+// memo is what a commit says of its version only for the sake of a log. It lies before the manifest, where a release that does not know of it never looks.
+type memo struct {
+	madeBy  int64 // the commit that made the version; 0 if there is no memo
+	changed int64 // the blocks that this stored, or -1 if it took its tree from another version
+}
+
+const memoSize = 24
+
+func (m *manifest) appendMemo(out []byte) []byte {
+	if m.madeBy == 0 {
+		return out
+	}
+	return le.AppendUint64(le.AppendUint64(le.AppendUint64(out, uint64(m.nonce)), uint64(m.madeBy)), uint64(m.changed))
+}
+
+// readMemo takes the bytes before the manifest, and knows a memo by the commit's nonce.
+func (m *manifest) readMemo(before []byte) {
+	if p := before[max(len(before)-memoSize, 0):]; len(p) == memoSize && token(le.Uint64(p)) == m.nonce && le.Uint64(p[8:]) <= uint64(m.number) {
+		m.memo = memo{int64(le.Uint64(p[8:])), int64(le.Uint64(p[16:]))}
+	}
 }
 
 const (
@@ -71,6 +94,7 @@ const maxSkew = time.Minute
 func (m *manifest) successor(writer token, now time.Time) *manifest {
 	next := m.upkeep(writer)
 	next.version, next.author, next.time = m.version+1, writer, max(now.UnixNano(), 0)
+	next.memo = memo{next.number, -1}
 	if m.time-next.time <= int64(maxSkew) {
 		next.time = max(next.time, m.time+1)
 	}
@@ -123,8 +147,8 @@ func (l line) manifest(ctx context.Context, number int64) (*manifest, error) {
 		}
 		return nil, err
 	}
-	if length+trailerSize > len(tail) {
-		if tail, err = l.need(ctx, key, store.Tail, make([]byte, length+trailerSize)); err != nil {
+	if whole := memoSize + length + trailerSize; whole > len(tail) && len(tail) == cap(tail) {
+		if tail, err = l.need(ctx, key, store.Tail, make([]byte, whole)); err != nil {
 			return nil, err
 		}
 	}
@@ -141,5 +165,6 @@ func (l line) manifest(ctx context.Context, number int64) (*manifest, error) {
 	if !ok || m.number != number {
 		return nil, damaged(key, "is not that commit")
 	}
+	m.readMemo(tail[:end-len(extent)])
 	return m, nil
 }

@@ -22,7 +22,12 @@ var ctx = context.Background()
 
 func open(t testenv.Failer, s store.Store) *Archive {
 	t.Helper()
-	a, err := Open(ctx, s, Config{})
+	return openWith(t, s, Config{})
+}
+
+func openWith(t testenv.Failer, s store.Store, c Config) *Archive {
+	t.Helper()
+	a, err := Open(ctx, s, c)
 	testenv.Must(t, err)
 	a.SetPace(Pace{})
 	return a
@@ -122,10 +127,12 @@ func (want image) check(t testenv.Failer, a *Archive, r Ref) {
 
 type modelLine struct {
 	latest int64
-	kept   map[int64]image // nil if it is absent
+	kept   map[int64]image // the latest is not there if it is absent
 	writer *Writer
 	stale  bool // its writer has lost
 }
+
+func (l *modelLine) absent() bool { return l.kept[l.latest].seeds == nil }
 
 func TestAnyHistoryReadsBack(t *testing.T) {
 	testenv.SeedRapid(t, testenv.Sample(40, 1000))
@@ -138,7 +145,7 @@ func TestAnyHistoryReadsBack(t *testing.T) {
 		}
 		pickVersion := func() (Ref, image) {
 			name, l := pick()
-			if l.kept == nil {
+			if len(l.kept) == 0 {
 				t.Skip()
 			}
 			version := rapid.SampledFrom(slices.Sorted(maps.Keys(l.kept))).Draw(t, "version")
@@ -193,7 +200,7 @@ func TestAnyHistoryReadsBack(t *testing.T) {
 			"branch": func(t *rapid.T) {
 				from, i := pickVersion()
 				name, l := pick()
-				if _, err := a.Branch(ctx, from, name); l.kept == nil {
+				if _, err := a.Branch(ctx, from, name); l.absent() {
 					testenv.Must(t, err)
 					add(l, i)
 					l.stale = true
@@ -209,17 +216,19 @@ func TestAnyHistoryReadsBack(t *testing.T) {
 				lines[from.Name].stale = true
 			},
 			"drop": func(t *rapid.T) {
-				from, _ := pickVersion()
-				testenv.Must(t, a.Drop(ctx, from.Name))
-				l := lines[from.Name]
-				l.latest, l.kept, l.stale = l.latest+1, nil, true
+				name, l := pick()
+				if l.absent() {
+					t.Skip()
+				}
+				testenv.Must(t, a.Drop(ctx, name))
+				l.latest, l.stale = l.latest+1, true
 			},
 			"compact": func(t *rapid.T) {
-				_, err := a.Prune(ctx, 1<<60, nil)
+				_, err := a.Prune(ctx, PruneOptions{Keep: 1 << 60}, nil)
 				testenv.Must(t, err)
 			},
 			"prune": func(t *rapid.T) {
-				_, err := open(t, s).Prune(ctx, 0, nil)
+				_, err := open(t, s).Prune(ctx, PruneOptions{}, nil)
 				testenv.Must(t, err)
 				for name, l := range lines {
 					if _, err := a.View(ctx, Ref{Name: name, Version: l.latest - 1}); len(l.kept) > 1 && !errors.Is(err, ErrPruned) {
@@ -231,9 +240,14 @@ func TestAnyHistoryReadsBack(t *testing.T) {
 		})
 		a = open(t, s)
 		for name, l := range lines {
-			log, err := a.Log(ctx, name)
-			if len(log) != len(l.kept) || (l.kept == nil) != errors.Is(err, fs.ErrNotExist) {
+			log, err := a.Log(ctx, name, Filter{})
+			if len(log) != len(l.kept) || (len(l.kept) == 0) != errors.Is(err, fs.ErrNotExist) {
 				t.Fatalf("the log of %s has %d versions, not %d: %v", name, len(log), len(l.kept), err)
+			}
+			for _, limit := range []int{1, 3} {
+				if last, _ := a.Log(ctx, name, Filter{Limit: limit}); !slices.Equal(last, log[max(len(log)-limit, 0):]) {
+					t.Fatalf("the last %d of %v are not %v", limit, log, last)
+				}
 			}
 			for _, v := range log {
 				l.kept[v.Version].check(t, a, Ref{Name: name, Version: v.Version})

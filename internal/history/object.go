@@ -119,6 +119,7 @@ func (d *draft) grown(body []byte) ref {
 func (d *draft) seal(m *manifest) []byte {
 	var at ref
 	if m != nil {
+		d.body = m.appendMemo(d.body)
 		at = d.add(m.encode())
 	}
 	out := le.AppendUint32(le.AppendUint32(d.body, at.length), at.sum)

@@ -17,14 +17,28 @@ var marker = fmt.Appendf(nil, markerForm, format)
 
 // Open checks the archive's format and, unless it is to be read only, that the store refuses to overwrite.
 func Open(ctx context.Context, s store.Store, c Config) (*Archive, error) {
-	if least := min(c.SyncEvery, c.PollEvery, c.IdleAfter); least < 0 {
-		return nil, fmt.Errorf("the time between syncs, between polls, or until a database is idle cannot be %v", least)
+	a := newArchive(c)
+	if err := c.check(); err != nil {
+		return nil, err
+	} else if err := a.useStore(s); err != nil {
+		return nil, err
 	}
-	a := newArchive(s, c)
 	if err := a.open(ctx, !c.ReadOnly && !c.MustExist, !c.ReadOnly); err != nil {
 		return nil, err
 	}
 	return a, nil
+}
+
+func (c Config) check() error {
+	switch least := min(c.SyncEvery, c.PollEvery, c.IdleAfter); {
+	case least < 0:
+		return fmt.Errorf("the time between syncs, between polls, or until a database is idle cannot be %v", least)
+	case c.CacheBytes != 0 && c.CacheDir == "":
+		return errors.New("the archive's cache has a size, but no folder (--archive-cache, _archive_cache)")
+	case c.CacheBytes != 0 && c.CacheBytes < leastCacheBytes:
+		return errors.New("the archive's cache must have at least 16MiB (--archive-cache-size, _archive_cache_size)")
+	}
+	return nil
 }
 
 func (a *Archive) open(ctx context.Context, create, probe bool) error {
@@ -48,6 +62,9 @@ func (a *Archive) checkMarker(ctx context.Context) error {
 	n, err := a.read(ctx, markerKey, 0, text)
 	if err != nil || string(text[:n]) == string(marker) {
 		return err
+	}
+	if strings.HasPrefix(string(text[:n]), sealedMarker) {
+		return keyError("the archive is encrypted, and no key was given")
 	}
 	var found int
 	if _, err := fmt.Sscanf(string(text[:n]), markerForm, &found); err == nil && found != format {
@@ -125,6 +142,6 @@ func (a *Archive) probeOrder(ctx context.Context) error {
 
 // near reports whether the store is on a local disk.
 func (a *Archive) near() bool {
-	_, near := a.store.(interface{ Local() })
+	_, near := a.bare.(interface{ Local() })
 	return near
 }

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"path/filepath"
@@ -53,20 +54,22 @@ type later struct {
 
 var places = struct {
 	sync.Mutex
-	inUse map[string]*Archive
-}{inUse: map[string]*Archive{}}
+	inUse map[[2]string]*Archive
+}{inUse: map[[2]string]*Archive{}}
 
-// At returns the archive in a place, which is the same one for every caller until all have released it.
+// At returns the archive in a place, which is the same one for every caller with the same key, until all have released it.
 // It makes no request: [Archive.Ready] must succeed before any other use.
-func At(place string) (a *Archive, release func(), err error) {
-	if place, _, err = fullPlace(place); err != nil {
+func At(place string, c Config) (a *Archive, release func(), err error) {
+	place, _, err = fullPlace(place)
+	if err = cmp.Or(err, c.check()); err != nil {
 		return nil, nil, err
 	}
+	name := [2]string{place, c.Key.fingerprint()} // one who lacks the key must not share what another has opened
 	places.Lock()
 	defer places.Unlock()
-	if a = places.inUse[place]; a == nil {
-		a = newArchive(nil, Config{})
-		a.later, places.inUse[place] = &later{place: place, opening: semaphore.NewWeighted(1)}, a
+	if a = places.inUse[name]; a == nil {
+		a = newArchive(c)
+		a.later, places.inUse[name] = &later{place: place, opening: semaphore.NewWeighted(1)}, a
 	}
 	a.later.users++
 	return a, sync.OnceFunc(func() {
@@ -74,7 +77,7 @@ func At(place string) (a *Archive, release func(), err error) {
 		defer places.Unlock()
 		a.later.users--
 		if a.later.users == 0 {
-			delete(places.inUse, place)
+			delete(places.inUse, name)
 		}
 	}), nil
 }
@@ -90,7 +93,10 @@ func (a *Archive) Ready(ctx context.Context, create bool) (err error) {
 	}
 	defer l.opening.Release(1)
 	if a.store == nil {
-		a.store, err = StoreAt(ctx, l.place)
+		var s store.Store
+		if s, err = StoreAt(ctx, l.place); err == nil {
+			err = a.useStore(s)
+		}
 	}
 	if err == nil && !l.opened.Load() {
 		err = a.open(ctx, create, false) // the first commit probes the store

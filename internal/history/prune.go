@@ -12,10 +12,21 @@ import (
 	"github.com/tvmsql/tvmsql/archive/store"
 )
 
+// PruneOptions are described by package archive.
+type PruneOptions struct {
+	Keep   time.Duration
+	Names  []string
+	DryRun bool
+}
+
+func (o PruneOptions) covers(name string) bool {
+	return len(o.Names) == 0 || slices.Contains(o.Names, name)
+}
+
 // pruning is one run of [Archive.Prune].
 type pruning struct {
 	*Archive
-	keep     time.Duration
+	PruneOptions
 	progress Progress
 	unsound  map[string]error // the damage of each head that has some. Such a line keeps its versions, to be restored from.
 	freed    Totals
@@ -30,18 +41,29 @@ type kept struct {
 	found           marked
 }
 
-// Prune ends the versions that were replaced more than keep ago, and deletes what no other needs. It returns what it deleted,
+// Prune ends the versions that were replaced more than o.Keep ago, and deletes what no other needs. It returns what it deleted,
 // also with an error: it passes over a database that is damaged, and names it at the end.
 //
 // The order of its steps makes it safe beside anything, and after a crash at any point. See adopt and checkFloor for the other side.
-func (a *Archive) Prune(ctx context.Context, keep time.Duration, progress Progress) (Totals, error) {
-	if keep < 0 {
-		return Totals{}, fmt.Errorf("the time to keep cannot be %v", keep)
+func (a *Archive) Prune(ctx context.Context, o PruneOptions, progress Progress) (Totals, error) {
+	if o.Keep < 0 {
+		return Totals{}, fmt.Errorf("the time to keep cannot be %v", o.Keep)
+	}
+	for _, name := range o.Names {
+		if e, err := a.line(name).ends(ctx); err != nil {
+			return Totals{}, err
+		} else if e.head == 0 {
+			return Totals{}, notFound("the archive has no database named %q", name)
+		}
+	}
+	p := &pruning{Archive: a, PruneOptions: o, progress: progress, unsound: map[string]error{}}
+	if o.DryRun {
+		err := p.collect(ctx)
+		return p.freed, err
 	}
 	if err := a.checkWritable(); err != nil {
 		return Totals{}, err
 	}
-	p := &pruning{Archive: a, keep: keep, progress: progress, unsound: map[string]error{}}
 	if err := p.compact(ctx); err != nil && !isFull(err) { // with no room to compact, there is all the more need to delete
 		return Totals{}, err
 	}
@@ -84,7 +106,7 @@ func (p *pruning) raiseFloors(ctx context.Context) (map[string]*kept, error) {
 	if err != nil {
 		return nil, err
 	}
-	lines, cutoff := map[string]*kept{}, p.pace.Now().Add(-p.keep)
+	lines, cutoff := map[string]*kept{}, p.pace.Now().Add(-p.Keep)
 	for _, l := range all {
 		lines[l.name] = &kept{line: l}
 	}
@@ -104,12 +126,12 @@ func (p *pruning) raiseFloors(ctx context.Context) (map[string]*kept, error) {
 func (p *pruning) raiseFloor(ctx context.Context, k *kept, e ends, cutoff time.Time) error {
 	k.line, k.oldFloor, k.floor = k.knowing(e.head), e.floor, e.floor
 	head, err := k.manifest(ctx, e.head)
-	if err != nil || p.unsound[k.name] != nil {
+	if err != nil || p.unsound[k.name] != nil || !p.covers(k.name) {
 		return err
 	}
 	floor := max(e.floor, head.number)
-	if p.keep > 0 {
-		floor = max(e.floor, head.first)
+	if p.Keep > 0 {
+		floor = e.floor
 		b, err := k.asOf(ctx, e, floor, cutoff)
 		if err != nil {
 			return err
@@ -117,7 +139,7 @@ func (p *pruning) raiseFloor(ctx context.Context, k *kept, e ends, cutoff time.T
 			floor = b.last.number
 		}
 	}
-	if floor > e.floor {
+	if floor > e.floor && !p.DryRun {
 		if err := k.putFloor(ctx, floor); err != nil {
 			return err
 		}
@@ -152,6 +174,9 @@ func (p *pruning) survey(ctx context.Context, lines map[string]*kept) ([]store.O
 		case commitObject:
 			found(name).line = found(name).knowing(number)
 		}
+	}
+	if p.DryRun {
+		clear(intents)
 	}
 	names := slices.Sorted(maps.Keys(intents))
 	if err := each(ctx, len(names), parallel, func(ctx context.Context, i int) error { return lines[names[i]].forestall(ctx, intents[names[i]]) }); err != nil {

@@ -3,6 +3,7 @@ package history
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"maps"
 	"math/rand/v2"
@@ -23,6 +24,7 @@ import (
 type scene struct {
 	t           *testing.T
 	store       store.Store
+	config      Config
 	versions    map[int64]image
 	branch      *image // of "b"
 	seed        uint64
@@ -30,6 +32,8 @@ type scene struct {
 	undisturbed bool  // the fault made no difference to its request, so there is nothing to check
 	attempted   image // by the last commit or restore
 }
+
+func (s *scene) open(at store.Store) *Archive { return openWith(s.t, at, s.config) }
 
 func (s *scene) head() image {
 	var last int64
@@ -67,7 +71,7 @@ func (s *scene) writer(a *Archive) *Writer {
 
 func (s *scene) prune() {
 	s.pruned = true
-	_, err := open(s.t, s.store).Prune(ctx, 0, nil)
+	_, err := s.open(s.store).Prune(ctx, PruneOptions{}, nil)
 	testenv.Must(s.t, err)
 }
 
@@ -114,23 +118,23 @@ var acts = map[string]func(s *scene, a *Archive) func() error{
 	"a prune": func(s *scene, a *Archive) func() error {
 		s.pruned = true
 		return func() error {
-			_, err := a.Prune(ctx, 0, nil)
+			_, err := a.Prune(ctx, PruneOptions{}, nil)
 			return err
 		}
 	},
 	"a prune that keeps all": func(_ *scene, a *Archive) func() error {
 		return func() error {
-			_, err := a.Prune(ctx, 1<<60, nil)
+			_, err := a.Prune(ctx, PruneOptions{Keep: 1 << 60}, nil)
 			return err
 		}
 	},
 	"a backup": func(s *scene, a *Archive) func() error {
 		want, to := s.versions[3], store.Folder(testenv.QuickDir(s.t))
 		return func() error {
-			if _, err := a.Backup(ctx, to, nil); err != nil {
+			if _, err := a.Backup(ctx, to, s.config.Key, nil); err != nil {
 				return err
 			}
-			copied := open(s.t, to)
+			copied := s.open(to)
 			want.check(s.t, copied, Ref{Name: "old"})
 			v, err := copied.View(ctx, Ref{Name: "a"})
 			testenv.Must(s.t, err)
@@ -153,7 +157,7 @@ var interruptions = map[string]func(s *scene){
 	"a prune": (*scene).prune,
 	"two prunes": func(s *scene) {
 		for range 2 { // each makes upkeep, and the second deletes the first's
-			l := open(s.t, s.store).line("a")
+			l := s.open(s.store).line("a")
 			head, err := l.head(ctx)
 			testenv.Must(s.t, err)
 			testenv.Must(s.t, l.takeNext(ctx, head, newToken()))
@@ -161,7 +165,7 @@ var interruptions = map[string]func(s *scene){
 		}
 	},
 	"a rival and a prune": func(s *scene) {
-		w := s.writer(open(s.t, s.store))
+		w := s.writer(s.open(s.store))
 		if _, known := s.versions[w.base.version]; known { // else the act has committed, and has yet to hear of it
 			testenv.Must(s.t, errors.Join(s.commit(w, 0, 70), s.commit(w, 0, 70), s.commit(w, 3, 1)))
 		}
@@ -169,7 +173,7 @@ var interruptions = map[string]func(s *scene){
 	},
 	"a branch": func(s *scene) {
 		if s.branch == nil {
-			_, err := open(s.t, s.store).Branch(ctx, Ref{Name: "a", Version: 2}, "b")
+			_, err := s.open(s.store).Branch(ctx, Ref{Name: "a", Version: 2}, "b")
 			if s.allow(err, ErrPruned, fs.ErrExist); err == nil {
 				s.branch = new(s.versions[2])
 			}
@@ -185,12 +189,29 @@ type call struct {
 	hang   func() // returns long after the request has been given up
 }
 
+// layers gives a test with "layered" in its name a key, and a cache that all its copies of the archive share.
+func layers(t *testing.T) Config {
+	if !strings.Contains(t.Name(), "layered") {
+		return Config{}
+	}
+	return Config{Key: NewKey([32]byte{1}), CacheDir: testenv.QuickDir(t)}
+}
+
+// runCase runs a case of the matrix on a bare store, and through the layers. Outside a soak it takes one of the two, by its name.
+func runCase(t *testing.T, name string, test func(*testing.T)) {
+	for i, how := range []string{"", ", layered"} {
+		if testenv.Sample(1, 2) == 2 || int(crc32.ChecksumIEEE([]byte(name))%2) == i {
+			t.Run(name+how, test)
+		}
+	}
+}
+
 // play runs an act with a hook at each of its requests in turn, and then checks all that has succeeded. Its clock is not the machine's.
-func play(t *testing.T, act func(*scene, *Archive) func() error, hook func(*scene, call) error, judge func(*scene, error)) {
+func play(t *testing.T, c Config, act func(*scene, *Archive) func() error, hook func(*scene, call) error, judge func(*scene, error)) {
 	inBubble(t, func(t *testing.T) {
 		original := testenv.QuickDir(t)
-		first := &scene{t: t, store: store.Folder(original), versions: map[int64]image{}}
-		w := first.writer(open(t, first.store))
+		first := &scene{t: t, config: c, store: store.Folder(original), versions: map[int64]image{}}
+		w := first.writer(first.open(first.store))
 		testenv.Must(t, errors.Join(first.commit(w, 0, 70), first.commit(w, 10, 66), first.commit(w, 0, 2), first.commit(w, 30, 40)))
 		w.Close(ctx)
 		_, err := w.Branch(ctx, Ref{Name: "a", Version: 3}, "old")
@@ -198,10 +219,10 @@ func play(t *testing.T, act func(*scene, *Archive) func() error, hook func(*scen
 		for at, reached := 0, true; reached; at += 1 + at/testenv.Sample(16, 1000) {
 			dir := testenv.QuickDir(t)
 			testenv.Must(t, os.CopyFS(dir, os.DirFS(original)))
-			s := &scene{t: t, store: store.Folder(dir), versions: maps.Clone(first.versions), seed: 100}
+			s := &scene{t: t, config: c, store: store.Folder(dir), versions: maps.Clone(first.versions), seed: 100}
 			reached = s.disturb(at, act, hook, judge)
 			for round := 0; round < 2 && !s.undisturbed; round++ {
-				a := open(t, s.store)
+				a := s.open(s.store)
 				s.head().check(t, a, Ref{Name: "a"})
 				s.versions[3].check(t, a, Ref{Name: "old"})
 				if s.branch != nil {
@@ -224,7 +245,7 @@ func play(t *testing.T, act func(*scene, *Archive) func() error, hook func(*scen
 func (s *scene) disturb(at int, act func(*scene, *Archive) func() error, hook func(*scene, call) error, judge func(*scene, error)) bool {
 	turn := make(chan bool, 1)
 	calls := -1 << 30
-	work := act(s, open(s.t, testenv.Intercepted{Store: s.store, Around: func(op, _ string, do func() error) error {
+	work := act(s, s.open(testenv.Intercepted{Store: s.store, Around: func(op, _ string, do func() error) error {
 		turn <- true
 		defer func() { <-turn }()
 		calls++
@@ -245,9 +266,9 @@ func (s *scene) disturb(at int, act func(*scene, *Archive) func() error, hook fu
 func TestEachActStallsAtEachRequest(t *testing.T) {
 	for name, act := range acts {
 		for by, interrupt := range interruptions {
-			t.Run(fmt.Sprint(name, " across ", by), func(t *testing.T) {
+			runCase(t, fmt.Sprint(name, " across ", by), func(t *testing.T) {
 				t.Parallel()
-				play(t, act, func(s *scene, c call) error {
+				play(t, layers(t), act, func(s *scene, c call) error {
 					if c.number == 0 {
 						interrupt(s)
 					}
@@ -300,7 +321,7 @@ var faults = map[string]fault{
 
 // meet plays an act with faults in a row. It may fail, but only so that nothing is lost.
 func meet(t *testing.T, act func(*scene, *Archive) func() error, mustSucceed bool, names ...string) {
-	play(t, act, func(s *scene, c call) error {
+	play(t, layers(t), act, func(s *scene, c call) error {
 		if c.number < 0 || c.number >= len(names) || s.undisturbed {
 			return c.do()
 		}
@@ -314,7 +335,7 @@ func meet(t *testing.T, act func(*scene, *Archive) func() error, mustSucceed boo
 		if mustSucceed {
 			testenv.Must(t, err)
 		}
-		v, failed := open(t, s.store).View(ctx, Ref{Name: "a"})
+		v, failed := s.open(s.store).View(ctx, Ref{Name: "a"})
 		testenv.Must(t, failed)
 		if version := v.commit.Load().version; errors.Is(err, sqlerr.ErrUnsure) && s.versions[version].seeds == nil {
 			s.versions[version] = s.attempted
@@ -325,12 +346,12 @@ func meet(t *testing.T, act func(*scene, *Archive) func() error, mustSucceed boo
 func TestEachActMeetsEachFault(t *testing.T) {
 	for name, act := range acts {
 		for fault := range faults {
-			t.Run(fmt.Sprint(name, " and ", fault), func(t *testing.T) {
+			runCase(t, fmt.Sprint(name, " and ", fault), func(t *testing.T) {
 				t.Parallel()
 				meet(t, act, fault != "a hang" && !strings.Contains(fault, "404"), fault)
 			})
 		}
-		t.Run(fmt.Sprint(name, " and a crash"), func(t *testing.T) {
+		runCase(t, fmt.Sprint(name, " and a crash"), func(t *testing.T) {
 			t.Parallel()
 			meet(t, act, false, slices.Repeat([]string{"a failure"}, 1000)...)
 		})
@@ -347,7 +368,7 @@ func TestEachActMeetsTwoFaultsInARow(t *testing.T) {
 				if !plausible && random.IntN(48) >= testenv.Sample(1, 48) {
 					continue
 				}
-				t.Run(fmt.Sprint(name, " and ", first, ", then ", second), func(t *testing.T) {
+				runCase(t, fmt.Sprint(name, " and ", first, ", then ", second), func(t *testing.T) {
 					t.Parallel()
 					meet(t, acts[name], false, first, second)
 				})

@@ -100,7 +100,10 @@ func (v *View) Near() bool { return v.near() }
 func (v *View) Fetch(ctx context.Context, blocks []int64, keep func(index int64, block []byte)) error {
 	for {
 		m := v.commit.Load()
-		err := v.fetch(ctx, m, blocks, keep)
+		err := v.fetch(v.withCache(ctx, consult), m, blocks, keep)
+		if errors.Is(err, ErrDamaged) && v.config.CacheDir != "" { // the store may have given wrong bytes once
+			err = v.fetch(v.withCache(ctx, refill), m, blocks, keep)
+		}
 		if !errors.Is(err, ErrDamaged) || m.number == 0 {
 			return err
 		}
@@ -142,12 +145,17 @@ func (v *View) fetch(ctx context.Context, m *manifest, blocks []int64, keep func
 	if err != nil {
 		return err
 	}
+	var stored entries
 	for _, e := range all {
 		if e.hole() {
 			keep(e.index, zeros[:])
+		} else if block := v.shared.get(e.ref); block != nil {
+			keep(e.index, block)
+		} else {
+			stored = append(stored, e)
 		}
 	}
-	return v.readExtents(ctx, slices.DeleteFunc(all, entry.hole), v.widely, func(e entry, extent []byte) error {
+	return v.readExtents(ctx, stored, v.widely, func(e entry, extent []byte) error {
 		buf := blockBuffers.Get().(*[2 * BlockSize]byte)
 		defer blockBuffers.Put(buf)
 		block, err := decodeExtent(e.key(), extent, buf[:])
@@ -155,6 +163,7 @@ func (v *View) fetch(ctx context.Context, m *manifest, blocks []int64, keep func
 			err = damaged(e.key(), fmt.Sprintf("has a block of %d bytes", len(block)))
 		}
 		if err == nil {
+			v.shared.put(e.ref, block)
 			keep(e.index, block)
 		}
 		return err
@@ -163,5 +172,5 @@ func (v *View) fetch(ctx context.Context, m *manifest, blocks []int64, keep func
 
 // Differences yields ranges that hold every block in which a later view differs.
 func (v *View) Differences(ctx context.Context, later *View, yield func(from, to int64)) {
-	v.differences(ctx, v.commit.Load().tree, later.commit.Load().tree, yield)
+	v.differences(ctx, v.commit.Load().tree, later.commit.Load().tree, 8, yield)
 }

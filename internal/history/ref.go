@@ -31,13 +31,21 @@ func ParseRef(text string) (Ref, error) {
 	if r.Version, _ = strconv.ParseInt(when, 10, 64); r.Version > 0 || when == "" {
 		return r, checkName(r.Name)
 	}
-	for _, layout := range timeLayouts {
-		if t, err := time.Parse(layout, when); err == nil && !t.IsZero() {
-			r.Time = t
-			return r, checkName(r.Name)
-		}
+	if t, err := ParseTime(when); err == nil {
+		r.Time = t
+		return r, checkName(r.Name)
 	}
 	return r, fmt.Errorf("%q is neither a version, from 1 on, nor a time such as 2026-12-01T09:00Z; if it is part of the name, end that with @", when)
+}
+
+// ParseTime reads a time as ParseRef does.
+func ParseTime(text string) (time.Time, error) {
+	for _, layout := range timeLayouts {
+		if t, err := time.Parse(layout, text); err == nil && !t.IsZero() {
+			return t, nil
+		}
+	}
+	return time.Time{}, fmt.Errorf("%q is not a time such as 2026-12-01T09:00Z", text)
 }
 
 // ParseName is ParseRef where no version makes sense.

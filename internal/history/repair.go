@@ -53,6 +53,7 @@ func (l line) lastReadable(ctx context.Context, before int64) (*manifest, error)
 func (b *brokenHead) standIn() *manifest {
 	m := *b.good
 	m.number, m.version = b.head, b.good.version+b.head-b.good.number
+	m.memo = memo{}
 	m.writer, m.flags, m.fences = newToken(), b.good.flags&isAbsent|isTrusting, b.good.lastFence()
 	return &m
 }

@@ -19,7 +19,6 @@ const (
 
 func (a *Archive) create(ctx context.Context, key string, data []byte) error {
 	_, err := request[any]{"writing", key, len(data), fs.ErrExist, func(ctx context.Context) (any, error) {
-		a.bytesWritten.Add(int64(len(data)))
 		return nil, a.store.Create(ctx, key, data)
 	}}.send(ctx, a)
 	return err
@@ -40,9 +39,7 @@ func (a *Archive) putNote(ctx context.Context, key string) error {
 
 func (a *Archive) read(ctx context.Context, key string, offset int64, p []byte) (int, error) {
 	return request[int]{"reading", key, len(p), fs.ErrNotExist, func(ctx context.Context) (int, error) {
-		n, err := a.store.Read(ctx, key, offset, p)
-		a.bytesRead.Add(int64(n))
-		return n, err
+		return a.store.Read(ctx, key, offset, p)
 	}}.send(ctx, a)
 }
 
@@ -60,6 +57,8 @@ func (a *Archive) exists(ctx context.Context, key string) (bool, error) {
 	_, err := a.read(ctx, key, 0, make([]byte, 1))
 	if errors.Is(err, fs.ErrNotExist) {
 		return false, nil
+	} else if errors.Is(err, ErrDamaged) { // it does not decrypt
+		return true, nil
 	}
 	return err == nil, err
 }

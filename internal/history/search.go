@@ -109,16 +109,19 @@ func (l line) find(ctx context.Context, r Ref) (found *manifest, err error) {
 		if broken, ok := errors.AsType[*brokenHead](err); ok && r.Past() && broken.good.number >= e.floor && r.Version <= broken.good.version {
 			head, err = broken.good, nil
 		}
-		if err == nil {
+		if err == nil && (!r.Past() || head.version == 0) {
 			err = l.checkPresent(head)
 		}
 		switch {
 		case err != nil || !r.Past() || r.Version == head.version:
 			found = head
 		case r.Version == 0:
-			found, err = l.findTime(ctx, e, head, r.Time)
+			found, err = l.findTime(ctx, e, r.Time)
 		default:
 			found, err = l.findVersion(ctx, e, head, r.Version)
+		}
+		if err == nil && found.is(isAbsent) {
+			err = notFound("%q had been dropped by then", l.name)
 		}
 		return err
 	})
@@ -129,7 +132,7 @@ func (l line) findVersion(ctx context.Context, e ends, head *manifest, version i
 	if version > head.version {
 		return nil, notFound("%q has no version %d: the latest is %d", l.name, version, head.version)
 	}
-	b, err := l.bisect(ctx, e, max(e.floor, head.first), head.number, func(m *manifest) bool { return m.version <= version })
+	b, err := l.bisect(ctx, e, e.floor, head.number, func(m *manifest) bool { return m.version <= version })
 	switch {
 	case err != nil || b.last != nil && b.last.version == version:
 		return b.last, err
@@ -141,13 +144,13 @@ func (l line) findVersion(ctx context.Context, e ends, head *manifest, version i
 	return nil, l.pruned(version)
 }
 
-func (l line) findTime(ctx context.Context, e ends, head *manifest, t time.Time) (*manifest, error) {
-	switch b, err := l.asOf(ctx, e, max(e.floor, head.first), t); {
+func (l line) findTime(ctx context.Context, e ends, t time.Time) (*manifest, error) {
+	switch b, err := l.asOf(ctx, e, e.floor, t); {
 	case err != nil:
 		return nil, err
-	case b.doubt != nil || b.last != nil:
+	case b.doubt != nil || b.last != nil && b.last.version > 0:
 		return b.last, b.doubt
-	case e.floor > head.first:
+	case e.floor > 1:
 		return nil, fmt.Errorf("%q as of %s: it did not exist yet, or %w", l.name, t.Format(time.RFC3339), ErrPruned)
 	}
 	return nil, notFound("%q did not exist yet at %s", l.name, t.Format(time.RFC3339))

@@ -53,6 +53,12 @@ func (p *pruning) sweep(ctx context.Context, lines map[string]*kept, objects []s
 			dead, wait = append(dead, o), wait || what == commitObject
 		}
 	}
+	if p.DryRun {
+		for _, o := range dead {
+			p.freed.add(o.Size)
+		}
+		return nil
+	}
 	if wait { // a follower asks only for the commit after its own
 		if err := sleep(ctx, time.Until(notBefore)); err != nil {
 			return err

@@ -152,35 +152,38 @@ func (e edit) rewrite(ctx context.Context, old subtree, height, base int64, chan
 	return at, err
 }
 
-// differences yields ranges that hold all the blocks in which two trees differ. It reads few nodes, and none that it cannot.
-func (a *Archive) differences(ctx context.Context, old, now tree, yield func(from, to int64)) {
+// differences yields ranges that hold all the blocks in which two trees differ. It reads only so many pairs of nodes, and none that it cannot.
+func (a *Archive) differences(ctx context.Context, old, now tree, reads int, yield func(from, to int64)) {
 	for _, e := range slices.Concat(old.recent, now.recent) {
 		if !slices.Equal(old.recent.within(e.index, e.index+1), now.recent.within(e.index, e.index+1)) {
 			yield(e.index, e.index+1)
 		}
 	}
-	if old.height != now.height {
-		yield(0, span(maxHeight))
-		return
-	}
-	reads := 8
-	var compare func(x, y ref, height, base int64)
-	compare = func(x, y ref, height, base int64) {
-		if x == y {
+	var compare func(x, y subtree, height, base int64)
+	compare = func(x, y subtree, height, base int64) {
+		if x.root == y.root && (x.height == y.height || x.root.hole()) {
 			return
 		}
-		if height >= 0 && reads > 0 && !x.hole() && !y.hole() {
+		if height >= 0 && reads > 0 {
 			reads--
-			xs, errX := a.node(ctx, x)
-			ys, errY := a.node(ctx, y)
+			xs, errX := a.children(ctx, x, height)
+			ys, errY := a.children(ctx, y, height)
 			if errX == nil && errY == nil {
 				for i := range int64(fanout) {
-					compare(xs.at(i), ys.at(i), height-1, base+i*span(height-1))
+					compare(subtree{xs.at(i), min(x.height, height-1)}, subtree{ys.at(i), min(y.height, height-1)}, height-1, base+i*span(height-1))
 				}
 				return
 			}
 		}
 		yield(base, base+span(height))
 	}
-	compare(old.root, now.root, now.height, 0)
+	compare(old.subtree, now.subtree, max(old.height, now.height), 0)
+}
+
+// children takes a subtree for a node of that height, whose first child it is if it is lower.
+func (a *Archive) children(ctx context.Context, s subtree, height int64) (entries, error) {
+	if s.height < height {
+		return entries{{0, s.root}}, nil
+	}
+	return a.node(ctx, s.root)
 }

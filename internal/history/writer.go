@@ -84,12 +84,17 @@ func (s Stage) send(ctx context.Context, pack *draft) error {
 
 // Store writes blocks, whose indexes ascend, to packs.
 func (s Stage) Store(ctx context.Context, indexes []int64, read ReadBlock) (Stored, error) {
-	groups, stored := slices.Collect(slices.Chunk(indexes, PackBlocks)), make(entries, len(indexes))
+	return s.store(ctx, indexes, read, replaced{})
+}
+
+func (s Stage) store(ctx context.Context, indexes []int64, read ReadBlock, old replaced) (Stored, error) {
+	groups := slices.Collect(slices.Chunk(indexes, PackBlocks))
+	stored := make([]entries, len(groups))
 	err := each(ctx, len(groups), Uploads, func(ctx context.Context, i int) error {
 		buf := packBuffers.Get().(*[packBytes + 2*BlockSize]byte)
 		pack := s.newPack(buf[:])
-		added, err := pack.addBlocks(ctx, groups[i], read)
-		if copy(stored[i*PackBlocks:], added); err == nil {
+		var err error
+		if stored[i], err = s.w.addChanged(ctx, pack, groups[i], read, old); err == nil {
 			err = s.send(ctx, pack)
 		}
 		if err == nil { // else a request may still be reading it
@@ -97,7 +102,7 @@ func (s Stage) Store(ctx context.Context, indexes []int64, read ReadBlock) (Stor
 		}
 		return err
 	})
-	return Stored{stored}, err
+	return Stored{slices.Concat(stored...)}, err
 }
 
 // Discard deletes the packs of a transaction that was rolled back. What it cannot, a prune will.
@@ -139,7 +144,7 @@ func (w *Writer) Commit(ctx context.Context, c Change) error {
 	}
 	stored := c.Staged.entries.within(0, c.Cut)
 	if len(c.Dirty) > inlineBlocks {
-		more, err := w.Stage().Store(ctx, c.Dirty, c.Read)
+		more, err := w.Stage().store(ctx, c.Dirty, c.Read, replaced{w.base, c.Cut})
 		if err != nil {
 			return err
 		}
@@ -186,10 +191,16 @@ func (w *Writer) prepare(ctx context.Context, c Change, stored entries) (*manife
 		}
 		return stage.send(ctx, current)
 	}
-	added, err := current.addBlocks(ctx, c.Dirty, c.Read)
+	var old replaced
+	if len(c.Dirty) > fewBlocks {
+		old = replaced{w.base, c.Cut}
+	}
+	added, err := w.addChanged(ctx, current, c.Dirty, c.Read, old)
 	if err != nil {
 		return nil, nil, err
 	}
+	changes := stored.under(added)
+	m.changed = int64(len(changes))
 	m.tree, err = edit{w.Archive, c.Cut, func(node []byte) (ref, error) {
 		if len(current.body) >= packBytes {
 			if err := flush(); err != nil {
@@ -198,7 +209,7 @@ func (w *Writer) prepare(ctx context.Context, c Change, stored entries) (*manife
 			current = stage.newPack(nil)
 		}
 		return current.add(node), nil
-	}}.apply(ctx, w.base, stored.under(added), false)
+	}}.apply(ctx, w.base, changes, false)
 	if err == nil {
 		err = flush()
 	}

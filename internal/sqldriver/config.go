@@ -57,10 +57,11 @@ type Config struct {
 	Store   *vfskv.VFS // if one of these is set, the DSN names a database there
 	Archive *history.Archive
 
-	archivePlace string // if Archive is nil
-	archivePoll  time.Duration
-	ArchiveSync  *time.Duration // nil for the archive's own
-	attached     bool           // SQL has named the database, and asks nothing of its tiers
+	archivePlace  string         // if Archive is nil
+	archiveConfig history.Config // of the one in that place
+	archivePoll   time.Duration
+	ArchiveSync   *time.Duration // nil for the archive's own
+	attached      bool           // SQL has named the database, and asks nothing of its tiers
 
 	Directory *tvm.Directory
 	Tiers     tvm.Config // for a directory of the database's own, if any of it is set

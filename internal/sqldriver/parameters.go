@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
@@ -84,7 +85,10 @@ var parameters = map[string]setter{
 		c.ArchiveSync = &every
 		return err
 	},
-	"_archive_poll": func(c *Config, v string) (err error) { c.archivePoll, err = parseDuration(v); return err },
+	"_archive_key":        func(c *Config, v string) (err error) { c.archiveConfig.Key, err = history.ReadKey(v); return err },
+	"_archive_cache":      func(c *Config, v string) error { c.archiveConfig.CacheDir = v; return nil },
+	"_archive_cache_size": func(c *Config, v string) (err error) { c.archiveConfig.CacheBytes, err = ParseBudget(v); return err },
+	"_archive_poll":       func(c *Config, v string) (err error) { c.archivePoll, err = parseDuration(v); return err },
 
 	"_memory":       func(c *Config, v string) (err error) { c.Tiers.Budget, err = ParseBudget(v); return err },
 	"_spill_dir":    func(c *Config, v string) error { c.Tiers.SpillDir = v; return nil },

@@ -70,19 +70,20 @@ func (c *Config) resolve() (database, error) {
 	return inRegion(region), nil
 }
 
-// InArchive reports whether names are those of an archive's databases.
-func (c *Config) InArchive() bool { return c.Archive != nil || c.archivePlace != "" }
+func (c *Config) isArchived() bool { return c.Archive != nil || c.archivePlace != "" }
 
 // choosePlace lets an archive or a store take a name that would otherwise be a path.
 func (c *Config) choosePlace() error {
 	switch {
-	case c.InArchive() && c.Store != nil:
+	case c.archiveConfig != history.Config{} && (c.archivePlace == "" || c.Archive != nil): // a key must never be ignored
+		return errors.New("_archive_key and _archive_cache are for the archive that _archive names; for WithArchive, put them in its Config")
+	case c.isArchived() && c.Store != nil:
 		return errors.New("a database cannot be both in an archive and in a key-value store")
-	case c.InArchive() && c.place != onDisk:
+	case c.isArchived() && c.place != onDisk:
 		return errors.New("a database in an archive needs a name, and cannot be one in memory")
 	case c.Store != nil && c.place != onDisk:
 		return errors.New("a database in a key-value store needs a name, and cannot be one in memory")
-	case c.InArchive():
+	case c.isArchived():
 		c.place = inArchive
 	case c.ArchiveSync != nil || c.archivePoll != 0:
 		return errors.New("_archive_sync and _archive_poll need an archive: give _archive too")
@@ -97,7 +98,7 @@ func (c *Config) resolveInArchive(dir *tvm.Directory) (database, error) {
 	ref, err := history.ParseRef(c.name)
 	ended := func() {}
 	if err == nil && c.Archive == nil {
-		c.Archive, ended, err = history.At(c.archivePlace)
+		c.Archive, ended, err = history.At(c.archivePlace, c.archiveConfig)
 	}
 	if err != nil {
 		return database{}, err

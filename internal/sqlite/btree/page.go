@@ -109,10 +109,7 @@ func (p *Page) Integers(cell int, fields []int64) (n int) {
 	for ; n < len(fields) && at < len(types); n++ {
 		var serial uint64
 		serial, at = varint(types, at)
-		size := (serial - 12) / 2
-		if serial < 12 {
-			size = fixedSizes[serial]
-		}
+		size := sizeOf(serial)
 		if body > uint64(len(record)) || size > uint64(len(record))-body {
 			break
 		}
@@ -134,4 +131,73 @@ func integer(serial uint64, p []byte) int64 {
 		value = value<<8 | int64(c)
 	}
 	return value
+}
+
+// Payload returns the part of a cell's record that is in the page, the size of it all, and its first overflow page or 0. The page must have been parsed without its reserved bytes.
+func (p *Page) Payload(cell int) (local []byte, size int, overflow uint32) {
+	at, usable := p.offset(cell), len(p.bytes)
+	if p.Kind.IsInterior() {
+		at += 4
+	}
+	length, at := varint(p.bytes, at)
+	most := (usable-12)*64/255 - 23
+	if p.Kind == TableLeaf {
+		_, at = varint(p.bytes, at)
+		most = usable - 35
+	}
+	if p.Kind == TableInterior || length > math.MaxInt32 {
+		return nil, 0, 0
+	}
+	size = int(length)
+	here := localSize(size, usable, most)
+	if at+here > usable || here < size && at+here+4 > usable {
+		return nil, 0, 0
+	} else if here < size {
+		overflow = be.Uint32(p.bytes[at+here:])
+	}
+	return p.bytes[at : at+here], size, overflow
+}
+
+// localSize returns how much of a record stays in its page, where a whole one may have most.
+func localSize(size, usable, most int) int {
+	least := (usable-12)*32/255 - 23
+	if size <= most {
+		return size
+	} else if local := least + (size-least)%(usable-4); local <= most {
+		return local
+	}
+	return least
+}
+
+// Values returns the first n of a whole record in UTF-8, as database/sql has them; or fewer, if it has no more or is damaged.
+func Values(record []byte, n int) (values []any) {
+	body, at := varint(record, 0)
+	for types := record[:min(body, uint64(len(record)))]; len(values) < n && at < len(types); {
+		var serial uint64
+		serial, at = varint(types, at)
+		size := sizeOf(serial)
+		if body > uint64(len(record)) || size > uint64(len(record))-body {
+			break
+		}
+		var value any
+		switch p := record[body : body+size]; {
+		case serial == 7:
+			value = math.Float64frombits(be.Uint64(p))
+		case serial >= 12 && serial%2 == 0:
+			value = append([]byte{}, p...)
+		case serial >= 12:
+			value = string(p)
+		case serial != 0:
+			value = integer(serial, p)
+		}
+		values, body = append(values, value), body+size
+	}
+	return values
+}
+
+func sizeOf(serial uint64) uint64 {
+	if serial < 12 {
+		return fixedSizes[serial]
+	}
+	return (serial - 12) / 2
 }

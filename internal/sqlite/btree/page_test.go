@@ -50,6 +50,8 @@ func useEveryPage(image []byte) {
 		for cell := range p.Cells() {
 			p.Child(cell)
 			p.Rowid(cell)
+			record, _, _ := p.Payload(cell)
+			Values(record, 8)
 			p.Integers(cell, fields[:])
 		}
 	}

@@ -127,11 +127,7 @@ func (f *File) readLong(r *Rows, row int, page []byte, base, at int, size uint64
 	if size > math.MaxInt32 {
 		return errCell
 	}
-	least := (f.usable-12)*32/255 - 23
-	local := least + (int(size)-least)%(f.usable-4)
-	if local > f.usable-35 {
-		local = least
-	}
+	local := localSize(int(size), f.usable, f.usable-35)
 	if at+local+4 > len(page) {
 		return errCell
 	}

@@ -154,3 +154,13 @@ func (s *Statement) addParameter(text string, seen map[string]bool) {
 		s.Parameters = append(s.Parameters, text)
 	}
 }
+
+// Terminated ends a statement of the schema with a semicolon, also if it ends within a comment.
+func Terminated(sql string) string {
+	for _, end := range []string{";", "\n;"} {
+		if Complete(sql + end) {
+			return sql + end
+		}
+	}
+	return sql + "*/;"
+}

@@ -33,6 +33,8 @@ type Region interface {
 	// Share gives it the bytes of another in constant time, and reports whether it could. It cannot
 	// if it is pinned, or if the other is in another directory or stands on a source.
 	Share(other Region) bool
+	// Conceal has its whole directory encrypt what it sends out of RAM from now on, under a key that ends with the process.
+	Conceal()
 
 	// The rest work on one of its snapshots, or given nil, on the region itself.
 

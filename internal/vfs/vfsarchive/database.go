@@ -72,6 +72,9 @@ func newDatabase(k key, dir *tvm.Directory) (*database, error) {
 	}
 	d := &database{key: k, local: local, claiming: semaphore.NewWeighted(1), settling: semaphore.NewWeighted(1)}
 	d.log, d.endLoan = k.archive.Logger().With("database", k.ref.Name), k.archive.Borrow(loans.Of(dir))
+	if k.archive.Encrypted() {
+		origin.Of(d.region()).Conceal()
+	}
 	d.life, d.end = context.WithCancel(context.Background())
 	d.idle.Store(true)
 	d.unsettle()

@@ -48,7 +48,7 @@ func (s *Shell) dumpObjects(ctx context.Context, patterns []string, schema func(
 	for i := 0; i < len(objects) && err == nil; i++ {
 		switch kind, name, sql := objects[i][0], objects[i][1], objects[i][2]; {
 		case kind != "table":
-			schema("%s\n", terminated(sql))
+			schema("%s\n", sqltext.Terminated(sql))
 			continue
 		case strings.HasPrefix(sql, "CREATE VIRTUAL TABLE"):
 			// Creating it would also create its shadow tables, which are dumped as they are.
@@ -65,7 +65,7 @@ func (s *Shell) dumpObjects(ctx context.Context, patterns []string, schema func(
 		case strings.HasPrefix(name, "sqlite_"):
 			continue
 		default:
-			schema("%s\n", terminated(sql))
+			schema("%s\n", sqltext.Terminated(sql))
 		}
 		err = s.dumpRows(ctx, objects[i][1])
 	}

@@ -73,7 +73,7 @@ func (s *Shell) schema(ctx context.Context, args []string) error {
 		if last = schema; indent {
 			sql = indented(sql)
 		}
-		s.printf("%s\n", terminated(sql))
+		s.printf("%s\n", sqltext.Terminated(sql))
 	})
 }
 
@@ -117,16 +117,6 @@ func indented(sql string) string {
 		}
 	}
 	return b.String()
-}
-
-// terminated adds a semicolon, clear of any comment that the statement ends in.
-func terminated(sql string) string {
-	for _, end := range []string{";", "\n;"} {
-		if sqltext.Complete(sql + end) {
-			return sql + end
-		}
-	}
-	return sql + "*/;"
 }
 
 func (s *Shell) databases(ctx context.Context, _ []string) error {
