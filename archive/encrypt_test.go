@@ -63,11 +63,11 @@ func TestOnlyAKeyHidesTheData(t *testing.T) {
 		}
 		tx, err := db.Begin() // what is changed in place must wait in the tiers
 		testenv.Must(t, err)
-		Exec(t, tx, "UPDATE t SET b = unhex(hex(randomblob(1276)) || hex(iif(rowid = 3000, ?, randomblob(24))))", secret[:24])
+		Exec(t, tx, "UPDATE t SET b = unhex(hex(randomblob(1276)) || hex(iif(rowid % 100 = 0, ?, randomblob(24))))", secret)
 		if runtime.GOOS == "linux" && anyHolds(t, secret, spillFiles(spill)...) != plain {
 			t.Errorf("plain is %v, and the spill file says otherwise", plain)
 		}
-		Want(t, tx, "3000", "SELECT rowid FROM t WHERE instr(b, ?)", secret)
+		Want(t, tx, "120", "SELECT count(*) FROM t WHERE instr(b, ?)", secret)
 		testenv.Must(t, tx.Commit())
 	}
 }

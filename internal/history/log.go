@@ -82,12 +82,13 @@ func (l line) logBack(ctx context.Context, e ends, head *manifest, number int64,
 		if number != head.number {
 			m, err = l.manifest(ctx, number)
 		}
-		if e.excuses(number, err) {
+		switch {
+		case e.excuses(number, err):
 			continue
-		} else if errors.Is(err, ErrDamaged) {
+		case errors.Is(err, ErrDamaged):
 			damage = append(damage, err)
 			continue
-		} else if err != nil {
+		case err != nil:
 			return nil, err
 		}
 		v := l.describe(m)
