@@ -1,7 +1,8 @@
 CLANG ?= clang-22
 CLANG_FORMAT ?= clang-format-22
 GOLANGCI_LINT ?= go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
-WASM2GO ?= go run github.com/ncruces/wasm2go@v0.4.22 -unsafe
+WASM2GO_VERSION := v0.4.22
+WASM2GO ?= go run github.com/ncruces/wasm2go@$(WASM2GO_VERSION) -unsafe
 
 NCRUCES := github.com/ncruces/go-sqlite3
 NEWER_NCRUCES := v0.38.1
@@ -10,7 +11,7 @@ ENGINE_SUITES := . ./tests/driver ./tests/scans ./tests/readahead ./native ./cmd
 GUEST_SUITES := ./internal/guest ./pcache ./pool ./probe
 # The race detector can learn nothing within SQLite, whose memory is not Go's, and would take minutes to compile it.
 RACE := -timeout 20m -race -gcflags='$(NCRUCES)-wasm/...=-race=false -d=checkptr=0'
-C_FILES := $(shell find . -name '*.[ch]')
+C_FILES := $(shell find . -name '*.[ch]' -not -path './bin/*')
 WASM_CC := $(CLANG) --target=wasm32 -std=c23 -O2 -Wall -Wextra -Werror -ffreestanding -nostdlib -fno-ident \
 	-mcpu=mvp -mbulk-memory -mmutable-globals -msign-ext --no-wasm-opt -Wl,--no-entry,--strip-debug
 GUEST_DIRS := internal/engine/guest memmethods/guest pcache/guest internal/guest/port
@@ -19,7 +20,7 @@ GUEST_EXPORTS := tvm_call tvm_install tvm_reserve tvm_release
 # Vetting is lint's job. Here it would add a pass over every dependency to a first run.
 GO_TEST := go test -vet=off
 
-.PHONY: test soak race fuzz lint portable guest capacity bench ratios
+.PHONY: test soak race fuzz lint portable guest wasm64 test64 capacity bench ratios
 
 # Everything runs on wasm without cgo. Then what depends on the engine runs on the other two,
 # and on the slowest with fewer samples.
@@ -73,6 +74,14 @@ guest:
 	$(WASM2GO) -pkg side -o internal/guest/translated/side/side.go wazero/guest.wasm
 	$(WASM2GO) -pkg substrate -o probe/internal/substrate/substrate.go probe/substrate.wasm
 	@chmod a-x wazero/guest.wasm probe/substrate.wasm
+
+# The opt-in 64-bit guest, and a command that has it. Git ignores both.
+WASM64 := internal/guest/wasm64/sqlite/generated.go
+$(WASM64): $(C_FILES) internal/guest/wasm64/build.sh go.mod
+	@CLANG=$(CLANG) WASM2GO_VERSION=$(WASM2GO_VERSION) sh internal/guest/wasm64/build.sh
+
+wasm64: $(WASM64)
+	CGO_ENABLED=0 go build -tags tvmsql_wasm64 -ldflags '-X github.com/tvmsql/tvmsql/internal/sqldriver.DefaultEngine=wasm64' -o bin/tvmsql64 ./cmd/tvmsql
 
 capacity:
 	TVM_COMBINED_4GIB=1 go run ./cmd/tvmsql capacity

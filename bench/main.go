@@ -20,9 +20,12 @@ type contender struct {
 	build   []string // flags for go build
 	env     []string
 	special bool // it runs only the suites that name it
+	asked   bool // it runs only if -only names it, and then in any suite
 }
 
 const wasm, native, wazero, mattn, modernc, ncruces = "wasm", "native", "wazero", "mattn", "modernc", "ncruces"
+
+const wasm64, plain64 = "wasm64", "wasm64-plain"
 
 const oneCore, off, duckdb = "one core", "off", "DuckDB"
 
@@ -32,6 +35,8 @@ var contenders = []contender{
 	{name: off, program: "tvmsql", env: []string{"TVM_ENGINE=wasm", "BENCH_PARALLEL=off"}, special: true},
 	{name: native, program: "tvmsql", env: []string{"TVM_ENGINE=native"}, build: []string{"-tags=native"}},
 	{name: wazero, program: "tvmsql", env: []string{"TVM_ENGINE=wazero"}, build: []string{"-tags=wazero"}},
+	{name: plain64, program: "tvmsql", env: []string{"TVM_ENGINE=" + plain64}, build: []string{"-tags=tvmsql_wasm64"}, asked: true},
+	{name: wasm64, program: "tvmsql", env: []string{"TVM_ENGINE=" + wasm64}, build: []string{"-tags=tvmsql_wasm64"}, asked: true},
 	{name: mattn, program: mattn},
 	{name: modernc, program: modernc},
 	{name: ncruces, program: ncruces, build: []string{"-modfile=../../newest.mod"}},
@@ -39,7 +44,7 @@ var contenders = []contender{
 }
 
 // pairs are the ratios that the table gives.
-var pairs = [][2]string{{wasm, modernc}, {wasm, ncruces}, {wasm, mattn}, {oneCore, mattn}, {native, mattn}, {duckdb, mattn}}
+var pairs = [][2]string{{wasm, modernc}, {wasm, ncruces}, {wasm, mattn}, {oneCore, mattn}, {native, mattn}, {duckdb, mattn}, {plain64, wasm}, {wasm64, wasm}}
 
 type suite struct {
 	name   string
@@ -48,7 +53,7 @@ type suite struct {
 }
 
 func (s suite) has(c contender) bool {
-	return slices.Contains(s.only, c.name) || s.only == nil && !c.special
+	return c.asked || slices.Contains(s.only, c.name) || s.only == nil && !c.special
 }
 
 var suites = []suite{
@@ -76,6 +81,9 @@ func main() {
 	chart := flag.String("chart", "", "draw the ratios in this SVG file")
 	flag.Parse()
 	r.contenders = pick(contenders, strings.FieldsFunc(*only, func(r rune) bool { return r == ',' }), func(c contender) string { return c.name })
+	if *only == "" {
+		r.contenders = slices.DeleteFunc(r.contenders, func(c contender) bool { return c.asked })
+	}
 	results, err := r.run(pick(suites, flag.Args(), func(s suite) string { return s.name }))
 	if err == nil {
 		fmt.Print(results.table(r.contenders))

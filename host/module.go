@@ -27,7 +27,7 @@ func Instantiate(ctx context.Context, runtime wazero.Runtime, dir *tvm.Directory
 		call := func(_ context.Context, caller api.Module, stack []uint64) {
 			var memory hostfunc.Memory
 			if own := caller.Memory(); own != nil && !reflect.ValueOf(own).IsNil() { // a guest with none has a typed nil
-				memory = own
+				memory = memory32{own}
 			}
 			stack[0] = m.guest(caller).Call(&f, memory, stack)
 		}
@@ -66,4 +66,11 @@ func (m *Module) Release(instance api.Module) {
 	if g, ok := m.guests.LoadAndDelete(instance); ok {
 		g.(*hostfunc.Guest).Release()
 	}
+}
+
+// memory32 ignores the high half of an address, as wazero leaves it undefined in an i32.
+type memory32 struct{ api.Memory }
+
+func (m memory32) Read(address uint64, size uint32) ([]byte, bool) {
+	return m.Memory.Read(uint32(address), size)
 }

@@ -16,7 +16,7 @@ package memmethods
 type State struct {
 	Mallocs, Reallocs, Frees uint64
 	LiveBytes, PeakBytes     uint64 // the host may lower the peak
-	// RedLine is an address in the current stack. Code that has recursed below it gets no memory.
+	// RedLine is an address in the current stack, or the low 32 bits of one. Code that has recursed below it gets no memory.
 	RedLine uint32
 	tooDeep uint32
 }

@@ -3,7 +3,7 @@
 package native
 
 /*
-#cgo CFLAGS: -std=gnu11 -Wall -I${SRCDIR}/../internal/engine/guest
+#cgo CFLAGS: -std=gnu11 -Wall -I${SRCDIR}/../internal/engine/guest -I${SRCDIR}/../internal/engine/linked/c
 #cgo unix LDFLAGS: -lm
 #include "port.h"
 */
@@ -22,6 +22,7 @@ import (
 	"github.com/ncruces/go-sqlite3/vfs"
 
 	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/engine/linked"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 )
@@ -46,7 +47,7 @@ func (native) Attach(c *engine.Conn) (engine.Machine, error) {
 	if err := register(); err != nil {
 		return nil, err
 	}
-	m := &machine{conn: c}
+	m := &machine{conn: c, host: linked.Host{Conn: c, Memory: process{}, Snapshots: true}}
 	if m.port = C.tvm_new_port(); m.port == nil {
 		return nil, sqlerr.New(sqlerr.NoMem, m.Shortage())
 	}
@@ -58,17 +59,18 @@ func (native) Attach(c *engine.Conn) (engine.Machine, error) {
 
 // machine is one connection's way into C. Nothing is shared, so there are no turns to take.
 type machine struct {
-	conn     *engine.Conn
-	handle   cgo.Handle     // keeps it alive until Close
-	pin      runtime.Pinner // lets the port point to it, which is quicker than the handle
-	port     *C.struct_port
-	reader   *files.File // the last to end a read, or nil
-	patterns patterns
-	err      error
+	process
+	conn   *engine.Conn
+	host   linked.Host
+	handle cgo.Handle     // keeps it alive until Close
+	pin    runtime.Pinner // lets the port point to it, which is quicker than the handle
+	port   *C.struct_port
+	reader *files.File // the last to end a read, or nil
+	err    error
 }
 
 func (m *machine) Enter() (*engine.Frame, uint64, error) {
-	frame := unsafe.Pointer(&m.port.frame)
+	frame := unsafe.Pointer(m.port.frame)
 	return (*engine.Frame)(frame), uint64(uintptr(frame)), nil
 }
 
@@ -109,8 +111,6 @@ func (m *machine) catchUp() {
 	}
 }
 
-func (*machine) View(address uint64, size int) []byte { return view(address, size) }
-
 func (*machine) Leave()       {}
 func (*machine) Pause()       {}
 func (*machine) Resume()      {}
@@ -134,14 +134,4 @@ func (m *machine) Close() {
 	m.port = nil
 	m.pin.Unpin()
 	m.handle.Delete()
-}
-
-// at returns the T at an address in C's memory.
-func at[T any](address uint64) *T { return (*T)(unsafe.Add(nil, address)) }
-
-func view(address uint64, size int) []byte {
-	if size == 0 {
-		return nil
-	}
-	return unsafe.Slice(at[byte](address), size)
 }

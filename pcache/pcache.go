@@ -17,7 +17,7 @@ package pcache
 type State struct {
 	Evictions  uint64
 	CopyHits   uint64
-	filled     uint32
+	filled     uint64
 	nextCopies uint32
 }
 
@@ -40,7 +40,10 @@ func (s *State) Opened(keepCopies, bounded bool) {
 
 // Answers reports whether a read into the buffer at address can be skipped,
 // because the cache has just filled it from a page copy.
-func (s *State) Answers(address uint32) bool {
+func (s *State) Answers(address uint32) bool { return s.Answers64(uint64(address)) }
+
+// Answers64 is [State.Answers] for a guest whose addresses have 64 bits.
+func (s *State) Answers64(address uint64) bool {
 	if s.filled != address {
 		return false
 	}

@@ -33,7 +33,7 @@ func bareGuest(r *proof.Run) {
 		r.Must(err)
 		sum = int32(results[0])
 	} else {
-		regions := &hostfunc.Direct{Guest: hostfunc.NewGuest(dir)}
+		regions := &hostfunc.Direct[int32]{Guest: hostfunc.NewGuest(dir)}
 		defer regions.Release()
 		instance := substrate.New(regions)
 		regions.Memory = instance.Xmemory().Slice()

@@ -78,24 +78,29 @@ func (m *module) callOnce(name string, args ...uint64) (uint32, error) {
 	return uint32(results[0]), err
 }
 
-func (m *module) Install(ourHeap, ourCache, shared, steps uint32) (uint32, error) {
-	return m.callOnce("tvm_install", m.program.layout.initialised, uint64(ourHeap), uint64(ourCache), uint64(shared), uint64(steps))
+func (m *module) Install(s engine.Settings, steps uint32) (guest.States, error) {
+	return m.imports.InstallSide(s, func(ourHeap, ourCache, shared int32) (uint32, error) {
+		return m.callOnce("tvm_install", m.program.layout.initialised, uint64(ourHeap), uint64(ourCache), uint64(shared), uint64(steps))
+	})
 }
 
-func (m *module) Reserve(size uint32) (uint32, error) { return m.callOnce("tvm_reserve", uint64(size)) }
+func (m *module) Reserve(size uint32) (uint64, error) {
+	address, err := m.callOnce("tvm_reserve", uint64(size))
+	return uint64(address), err
+}
 
-func (m *module) Release(address uint32) error {
-	_, err := m.callOnce("tvm_release", uint64(address))
+func (m *module) Release(address uint64) error {
+	_, err := m.callOnce("tvm_release", address)
 	return err
 }
 
 // NewCaller has two handles on tvm_call, since wazero's cannot be entered again from a callback.
-func (m *module) NewCaller(uint32) (guest.Caller, error) {
+func (m *module) NewCaller(uint64) (guest.Caller, error) {
 	var entries [2]struct {
 		api.Function
 		stack [6]uint64
 	}
-	return func(nested bool, frame uint32, op engine.Operation, db, a, b, c uint64) (int64, error) {
+	return func(nested bool, frame uint64, op engine.Operation, db, a, b, c uint64) (int64, error) {
 		entry := &entries[0]
 		if nested {
 			entry = &entries[1]
@@ -103,15 +108,15 @@ func (m *module) NewCaller(uint32) (guest.Caller, error) {
 		if entry.Function == nil {
 			entry.Function = m.side.ExportedFunction("tvm_call")
 		}
-		entry.stack = [6]uint64{uint64(frame), uint64(op), db, a, b, c}
+		entry.stack = [6]uint64{frame, uint64(op), db, a, b, c}
 		err := entry.CallWithStack(m, entry.stack[:])
 		return int64(entry.stack[0]), err
 	}, nil
 }
 
-func (m *module) SetStack(pointer, limit uint32) (was uint32) {
-	was = uint32(m.stackPointer.Get())
-	m.stackPointer.Set(uint64(pointer))
+func (m *module) SetStack(pointer, limit uint64) (was uint64) {
+	was = uint64(uint32(m.stackPointer.Get()))
+	m.stackPointer.Set(pointer)
 	m.setLimit(limit)
 	return was
 }
@@ -119,10 +124,10 @@ func (m *module) SetStack(pointer, limit uint32) (was uint32) {
 // Halt takes effect when a function next takes room on the stack.
 func (m *module) Halt() { m.setLimit(math.MaxUint32) }
 
-func (m *module) setLimit(limit uint32) {
+func (m *module) setLimit(limit uint64) {
 	m.limiting.Lock()
 	defer m.limiting.Unlock()
-	m.stackLimit.Set(uint64(limit))
+	m.stackLimit.Set(limit)
 }
 
 func (m *module) SetDirectory(dir *tvm.Directory) { m.program.regions.SetDirectory(m.side, dir) }

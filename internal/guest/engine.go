@@ -1,15 +1,20 @@
-// Package guest is an engine that runs SQLite as a wasm32 guest, apart from the running itself.
+// Package guest is an engine that runs SQLite as a wasm guest, apart from the running itself.
 //
-// A [Runtime] does that: package translated, or package wazero. Each links a stock build of
-// SQLite from ncruces/go-sqlite3 to our C, which is a side module. What they share is here:
+// A [Runtime] does that. Packages translated and wazero each link a stock wasm32 build of SQLite from ncruces/go-sqlite3
+// to our C, which is a side module. Package wasm64 has a build of our own. What all three share is here:
 //
 //	engine.go     makes instances, one for each connection or one for many
 //	instance.go   links one, and installs our allocator and page cache
-//	json.go       keeps a real exact in JSON
 //	memory.go     its linear memory
 //	trim.go       gives back what the guest has freed
 //	lane.go       gives a call its stack, and survives a trap
+//	trap.go       what a trap is, in a guest that was translated to Go
+//
+// And the two wasm32 guests share the rest:
+//
 //	imports*.go   answers SQLite's calls to the host
+//	install.go    reads what the side module reports
+//	json.go       keeps a real exact in JSON
 //	port/         the C that ties ours to the stock builds
 package guest
 
@@ -44,14 +49,15 @@ type Engine struct {
 // Register makes the runtime an engine.
 func Register(r Runtime) {
 	engine.Register(r.Name, func(s engine.Settings) engine.Engine {
-		s.Memory = min(cmp.Or(s.Memory, MaxMemory), MaxMemory)
+		s.Memory = min(cmp.Or(s.Memory, r.Memory, MaxMemory), cmp.Or(r.MostMemory, MaxMemory))
+		s.StockCache, s.StockHeap = s.StockCache || r.Plain, s.StockHeap || r.Plain
 		return &Engine{runtime: r, config: s, stackSize: stackSize, instances: map[*instance]struct{}{}}
 	})
 }
 
-// New returns an engine with no instance yet: the one of that name if it has a guest, and otherwise the default.
+// New returns an engine with no instance yet: the one of that name if it has a guest that can be so, and otherwise the default.
 func New(name string, s engine.Settings) *Engine {
-	if e, ok := engine.New(name, s).(*Engine); ok {
+	if e, ok := engine.New(name, s).(*Engine); ok && !(s.Shared && e.runtime.Alone) {
 		return e
 	}
 	return engine.New("wasm", s).(*Engine)
@@ -59,6 +65,9 @@ func New(name string, s engine.Settings) *Engine {
 
 // Name implements [engine.Engine].
 func (e *Engine) Name() string { return e.runtime.Name }
+
+// Plain reports whether :memory: is SQLite's own, in the linear memory of one connection.
+func (e *Engine) Plain() bool { return e.runtime.Plain }
 
 // Memory returns the cap on each instance's linear memory.
 func (e *Engine) Memory() int64 { return e.config.Memory }

@@ -1,7 +1,6 @@
 package guest
 
 import (
-	"bytes"
 	"crypto/rand"
 	"encoding/binary"
 	"runtime"
@@ -15,27 +14,19 @@ import (
 // wasm2go gives to imports: an X, and int32 for an address too.
 type Imports struct{ in *instance }
 
-func (h *Imports) conn() *engine.Conn { return h.in.current.conn }
+// Conn returns that connection.
+func (h *Imports) Conn() *engine.Conn { return h.in.current.conn }
 
 func address(a int32) uint64 { return uint64(uint32(a)) }
 
-func (in *instance) view(address uint64, size int) []byte {
-	return in.memory.bytes[address : address+uint64(size)]
+func (h *Imports) view(at, size int32) []byte {
+	return h.in.memory.View(address(at), int(uint32(size)))
 }
+func (h *Imports) load(at int32) int32       { return int32(binary.LittleEndian.Uint32(h.view(at, 4))) }
+func (h *Imports) store(at, x int32)         { binary.LittleEndian.PutUint32(h.view(at, 4), uint32(x)) }
+func (h *Imports) store64(at int32, x int64) { binary.LittleEndian.PutUint64(h.view(at, 8), uint64(x)) }
 
-func (h *Imports) view(at, size int32) []byte { return h.in.view(address(at), int(uint32(size))) }
-func (h *Imports) load(at int32) int32        { return int32(binary.LittleEndian.Uint32(h.view(at, 4))) }
-func (h *Imports) store(at, x int32)          { binary.LittleEndian.PutUint32(h.view(at, 4), uint32(x)) }
-func (h *Imports) store64(at int32, x int64)  { binary.LittleEndian.PutUint64(h.view(at, 8), uint64(x)) }
-
-// cString returns the bytes of a C string, in place.
-func (h *Imports) cString(at int32) []byte {
-	if at == 0 {
-		return nil
-	}
-	p := h.in.memory.bytes[address(at):]
-	return p[:bytes.IndexByte(p, 0)]
-}
+func (h *Imports) cString(at int32) []byte { return h.in.memory.CString(address(at)) }
 
 func truth(b bool) int32 {
 	if b {
@@ -56,11 +47,11 @@ func (h *Imports) Xgo_progress_handler(onlyYield int32) int32 {
 }
 
 func (h *Imports) Xgo_busy_timeout(tries, milliseconds int32) int32 {
-	return truth(h.conn().Busy(int(tries), time.Duration(milliseconds)*time.Millisecond))
+	return truth(h.Conn().Busy(int(tries), time.Duration(milliseconds)*time.Millisecond))
 }
 
 func (h *Imports) Xgo_sleep(_, microseconds int32) int32 {
-	h.conn().Sleep(time.Duration(microseconds) * time.Microsecond)
+	h.Conn().Sleep(time.Duration(microseconds) * time.Microsecond)
 	return microseconds
 }
 
@@ -70,7 +61,7 @@ func (h *Imports) Xgo_randomness(_, size, to int32) int32 {
 }
 
 func (h *Imports) Xgo_current_time_64(_, to int32) int32 {
-	h.store64(to, h.conn().Now())
+	h.store64(to, h.Conn().Now())
 	return 0
 }
 
@@ -83,34 +74,34 @@ func (h *Imports) Xgo_localtime(to int32, seconds int64) int32 {
 }
 
 func (h *Imports) Xgo_func(context, routine, count, values int32) {
-	h.conn().Function(address(context), uint32(routine), int(count), address(values))
+	h.Conn().Function(address(context), uint32(routine), int(count), address(values))
 }
 
 func (h *Imports) Xgo_step(context, group, routine, count, values int32) {
-	h.conn().Step(address(context), uint32(routine), h.groupState(group), int(count), address(values))
+	h.Conn().Step(address(context), uint32(routine), h.groupState(group), int(count), address(values))
 }
 
 func (h *Imports) Xgo_value(context, group, routine, final int32) {
-	h.conn().Final(address(context), uint32(routine), h.groupState(group), final != 0)
+	h.Conn().Final(address(context), uint32(routine), h.groupState(group), final != 0)
 }
 
 func (h *Imports) Xgo_inverse(context, group, count, values int32) {
-	h.conn().Inverse(address(context), uint32(group), int(count), address(values))
+	h.Conn().Inverse(address(context), uint32(group), int(count), address(values))
 }
 
 func (h *Imports) Xgo_update_hook(_, action, schema, table int32, row int64) {
-	h.conn().Changed(int(action), h.cString(schema), h.cString(table), row)
+	h.Conn().Changed(int(action), h.cString(schema), h.cString(table), row)
 }
 
-func (h *Imports) Xgo_commit_hook(int32) int32 { return truth(h.conn().Committing()) }
-func (h *Imports) Xgo_rollback_hook(int32)     { h.conn().RolledBack() }
+func (h *Imports) Xgo_commit_hook(int32) int32 { return truth(h.Conn().Committing()) }
+func (h *Imports) Xgo_rollback_hook(int32)     { h.Conn().RolledBack() }
 
 func (h *Imports) Xgo_authorizer(_, action, first, second, schema, within int32) int32 {
-	return int32(h.conn().Authorize(int(action), h.cString(first), h.cString(second), h.cString(schema), h.cString(within)))
+	return int32(h.Conn().Authorize(int(action), h.cString(first), h.cString(second), h.cString(schema), h.cString(within)))
 }
 
 func (h *Imports) Xadmit(function int32, work int64) int32 {
-	return truth(h.conn().Admit(h.cString(function), work))
+	return truth(h.Conn().Admit(h.cString(function), work))
 }
 
 func (h *Imports) groupState(at int32) []byte {
@@ -121,12 +112,12 @@ func (h *Imports) groupState(at int32) []byte {
 }
 
 func (h *Imports) Xgo_compare(routine, aSize, a, bSize, b int32) int32 {
-	return int32(h.conn().Compare(uint32(routine), h.view(a, aSize), h.view(b, bSize)))
+	return int32(h.Conn().Compare(uint32(routine), h.view(a, aSize), h.view(b, bSize)))
 }
 
 // Xgo_destroy does nothing, since routines end with their connection.
 func (*Imports) Xgo_destroy(int32) {}
 
 func (h *Imports) Xtable(routine, step, cursor, given, values int32) int32 {
-	return int32(h.conn().Table(uint32(routine), int(step), address(cursor), uint32(given), address(values)))
+	return int32(h.Conn().Table(uint32(routine), int(step), address(cursor), uint32(given), address(values)))
 }

@@ -23,7 +23,7 @@ func (h *Imports) route(v int32) files.Route {
 func (h *Imports) text(at int32) string { return string(h.cString(at)) }
 
 func (h *Imports) file(f int32) *files.File {
-	return h.conn().Files.File(uint32(h.load(f + fileHandle)))
+	return h.Conn().Files.File(uint32(h.load(f + fileHandle)))
 }
 
 func (h *Imports) Xgo_vfs_find(name int32) int32 {
@@ -31,7 +31,7 @@ func (h *Imports) Xgo_vfs_find(name int32) int32 {
 }
 
 func (h *Imports) Xgo_full_pathname(v, name, size, to int32) int32 {
-	path, code := h.conn().Files.FullPathname(h.route(v), h.text(name), int(size))
+	path, code := h.Conn().Files.FullPathname(h.route(v), h.text(name), int(size))
 	if code == sqlerr.OK {
 		copy(h.view(to, size), path+"\x00")
 	}
@@ -39,17 +39,17 @@ func (h *Imports) Xgo_full_pathname(v, name, size, to int32) int32 {
 }
 
 func (h *Imports) Xgo_access(v, name, flags, to int32) int32 {
-	exists, code := h.conn().Files.Access(h.route(v), h.cString(name), vfs.AccessFlag(flags))
+	exists, code := h.Conn().Files.Access(h.route(v), h.cString(name), vfs.AccessFlag(flags))
 	h.store(to, truth(exists))
 	return int32(code)
 }
 
 func (h *Imports) Xgo_delete(v, name, syncDir int32) int32 {
-	return int32(h.conn().Files.Delete(h.route(v), h.text(name), syncDir != 0))
+	return int32(h.Conn().Files.Delete(h.route(v), h.text(name), syncDir != 0))
 }
 
 func (h *Imports) Xgo_open(v, name, file, flags, flagsTo, methodsTo int32) int32 {
-	f, granted, code := h.conn().Files.Open(h.route(v), h.text(name), vfs.OpenFlag(flags))
+	f, granted, code := h.Conn().Files.Open(h.route(v), h.text(name), vfs.OpenFlag(flags))
 	if code != sqlerr.OK {
 		return int32(code)
 	}

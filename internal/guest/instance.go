@@ -1,8 +1,6 @@
 package guest
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -28,7 +26,7 @@ type instance struct {
 	mu         sync.Mutex // guards the guest and all below
 	memory     *Memory
 	module     Module
-	stockStack uint32
+	stockStack uint64
 	steps      uint32 // between calls of the progress handler
 	heap       *memmethods.State
 	cache      *pcache.State
@@ -73,13 +71,12 @@ func (in *instance) link() (err error) {
 	if runtime.Preemptible && !config.Shared {
 		in.steps = 8192 // only to cancel
 	}
-	states, err := in.module.Install(uint32(truth(!config.StockHeap)), uint32(truth(!config.StockCache)), uint32(truth(config.Shared)), in.steps)
-	if err != nil || states == 0 {
-		return cmp.Or(err, errors.New("it refused our allocator or page cache, or its values are not laid out as tvmsql expects"))
+	states, err := in.module.Install(config, in.steps)
+	if err != nil {
+		return err
 	}
-	addresses := overlay[[3]uint32](in.memory, uint64(states))
-	in.heap, in.cache = overlay[memmethods.State](in.memory, uint64(addresses[0])), overlay[pcache.State](in.memory, uint64(addresses[1]))
-	return in.wrapJSON(overlay[jsonState](in.memory, uint64(addresses[2])))
+	in.heap, in.cache = Overlay[memmethods.State](in.memory, states.Heap), Overlay[pcache.State](in.memory, states.Cache)
+	return nil
 }
 
 func (in *instance) lock() {

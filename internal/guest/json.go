@@ -27,26 +27,26 @@ const definitionSize = uint64(unsafe.Sizeof(definition{}))
 
 // wrapJSON puts our function in the place of each of SQLite's JSON functions. SQLite does not
 // export their definitions, but has them in one array, which we find by the name of one of them.
-func (in *instance) wrapJSON(state *jsonState) error {
-	name := bytes.Index(in.memory.bytes, []byte("jsonb_group_object\x00"))
-	pointer := bytes.Index(in.memory.bytes, binary.LittleEndian.AppendUint32(nil, uint32(name)))
+func (m *Memory) wrapJSON(state *jsonState) error {
+	name := bytes.Index(m.bytes, []byte("jsonb_group_object\x00"))
+	pointer := bytes.Index(m.bytes, binary.LittleEndian.AppendUint32(nil, uint32(name)))
 	if name < 0 || pointer < 0 || pointer%4 != 0 {
 		return errJSONLayout
 	}
 	at := uint64(pointer) - uint64(unsafe.Offsetof(definition{}.name))
-	for in.jsonName(at-definitionSize) != nil {
+	for m.jsonName(at-definitionSize) != nil {
 		at -= definitionSize
 	}
-	if string(in.jsonName(at)) != "json" {
+	if string(m.jsonName(at)) != "json" {
 		return errJSONLayout
 	}
 	state.first = uint32(at)
 	for i := range state.stock {
-		name := in.jsonName(at)
+		name := m.jsonName(at)
 		if name == nil {
 			return nil
 		}
-		function := overlay[definition](in.memory, at)
+		function := Overlay[definition](m, at)
 		state.stock[i], function.call = function.call, state.call
 		state.hasLabels[i] = string(name) == "json_object" || string(name) == "jsonb_object"
 		at += definitionSize
@@ -57,12 +57,12 @@ func (in *instance) wrapJSON(state *jsonState) error {
 var errJSONLayout = errors.New("its JSON functions are not defined as tvmsql expects")
 
 // jsonName returns the name in the definition at that address, or nil if no JSON function is defined there.
-func (in *instance) jsonName(at uint64) []byte {
-	memory := in.memory.bytes
+func (m *Memory) jsonName(at uint64) []byte {
+	memory := m.bytes
 	if at > uint64(len(memory))-definitionSize {
 		return nil
 	}
-	text := memory[min(int(overlay[definition](in.memory, at).name), len(memory)):]
+	text := memory[min(int(Overlay[definition](m, at).name), len(memory)):]
 	if !bytes.HasPrefix(text, []byte("json")) && !bytes.HasPrefix(text, []byte("->")) {
 		return nil
 	}

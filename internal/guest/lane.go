@@ -35,8 +35,8 @@ type lane struct {
 	caller     Caller
 	depth      int
 	paused     bool
-	saved      uint32 // the stack pointer, while another lane is current
-	top, limit uint32
+	saved      uint64 // the stack pointer, while another lane is current
+	top, limit uint64
 	frame      *engine.Frame
 }
 
@@ -48,21 +48,21 @@ func (in *instance) takeLane() (*lane, error) {
 		return l, nil
 	}
 	in.switchTo(nil)
-	size := in.engine.stackSize + in.margin()
-	block, err := in.module.Reserve(2*GuardSize + size + uint32(unsafe.Sizeof(engine.Frame{})))
+	size := uint64(in.engine.stackSize) + in.margin()
+	block, err := in.module.Reserve(uint32(2*GuardSize + size + uint64(unsafe.Sizeof(engine.Frame{}))))
 	if block == 0 {
 		return nil, err
 	}
 	l := &lane{instance: in, limit: (block + 2*GuardSize) &^ (GuardSize - 1)}
 	l.top = l.limit + size
-	l.saved, l.frame = l.top, overlay[engine.Frame](in.memory, uint64(l.top))
+	l.saved, l.frame = l.top, Overlay[engine.Frame](in.memory, l.top)
 	if l.caller, err = in.module.NewCaller(l.limit); err != nil {
 		return nil, err
 	}
 	return l, nil
 }
 
-func (in *instance) margin() uint32 { return in.engine.stackSize / marginShare }
+func (in *instance) margin() uint64 { return uint64(in.engine.stackSize / marginShare) }
 
 // switchTo puts the guest on a lane's stack, or on its own.
 func (in *instance) switchTo(l *lane) {
@@ -78,7 +78,7 @@ func (in *instance) switchTo(l *lane) {
 		return
 	}
 	*left = in.module.SetStack(l.saved, l.limit)
-	in.heap.RedLine = l.limit + in.margin()
+	in.heap.RedLine = uint32(l.limit + in.margin())
 }
 
 // takeOver makes the guest the lane's, once the instance's mutex is held.
@@ -112,6 +112,9 @@ func (l *lane) call(op engine.Operation, db, a, b, c uint64) (int64, error) {
 	}
 	e := sqlerr.New(sqlerr.Internal, err)
 	e.Message = "the SQLite instance failed and was discarded, with no loss of committed data"
+	if l.engine.Plain() {
+		e.Message = "the SQLite instance failed and was discarded, and with it any database that was in its linear memory"
+	}
 	l.fail(e)
 	return 0, l.err()
 }

@@ -47,7 +47,7 @@ func (m *machine) Enter() (*engine.Frame, uint64, error) {
 	in.busy++
 	m.lane.conn = m.conn
 	m.lane.takeOver()
-	return m.lane.frame, uint64(m.lane.top), nil
+	return m.lane.frame, m.lane.top, nil
 }
 
 func (m *machine) Leave() {
@@ -71,7 +71,7 @@ func (m *machine) Call(op engine.Operation, db, a, b, c uint64) (int64, error) {
 	return m.lane.call(op, db, a, b, c)
 }
 
-func (m *machine) View(address uint64, size int) []byte { return m.in.view(address, size) }
+func (m *machine) View(address uint64, size int) []byte { return m.in.memory.View(address, size) }
 
 func (m *machine) Pause()     { m.lane.pause() }
 func (m *machine) Resume()    { m.lane.resume() }
@@ -88,7 +88,7 @@ func (m *machine) Halt() bool {
 
 func (m *machine) LargestCache() int64 {
 	if m.in.engine.config.StockCache {
-		return MaxMemory
+		return m.in.engine.config.Memory
 	}
 	return pcache.PoolCeiling
 }

@@ -1,6 +1,7 @@
 package guest
 
 import (
+	"bytes"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -14,7 +15,7 @@ const (
 	// PageSize is the unit in which a linear memory grows, and MaxPages the most that it has. One more would overflow a 32-bit size.
 	PageSize, MaxPages = 65536, 65535
 
-	// MaxMemory bounds the cap on an instance's linear memory.
+	// MaxMemory bounds the cap on a wasm32 instance's linear memory.
 	MaxMemory = MaxPages * PageSize
 
 	commitStep = 2 << 20
@@ -56,6 +57,20 @@ func noRoom(refusal error) error {
 // Slice returns the bytes, which change as the memory grows.
 func (m *Memory) Slice() *[]byte { return &m.visible }
 
+// View returns some of the bytes, for the host.
+func (m *Memory) View(address uint64, size int) []byte {
+	return m.bytes[address : address+uint64(size)]
+}
+
+// CString returns the bytes of a C string, in place. Only NULL gives nil.
+func (m *Memory) CString(address uint64) []byte {
+	if address == 0 {
+		return nil
+	}
+	p := m.bytes[address:]
+	return p[:bytes.IndexByte(p, 0)]
+}
+
 // Hide empties the slice, so that code which reads it anew traps at its next access. The host's own view stays.
 // It is for another goroutine, and races with that code by design: only the length changes, and either one is safe.
 //
@@ -66,12 +81,12 @@ func (m *Memory) Hide() {
 	m.hidden, m.visible = true, m.visible[:0]
 }
 
-func (m *Memory) setBytes(bytes []byte) {
+func (m *Memory) setBytes(p []byte) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.bytes = bytes
+	m.bytes = p
 	if !m.hidden {
-		m.visible = bytes
+		m.visible = p
 	}
 }
 
@@ -114,8 +129,8 @@ func (m *Memory) unmap() {
 	m.space = nil
 }
 
-// overlay returns the T that the guest keeps at an address.
-func overlay[T any](m *Memory, address uint64) *T {
+// Overlay returns the T that the guest keeps at an address.
+func Overlay[T any](m *Memory, address uint64) *T {
 	var t T
 	return (*T)(unsafe.Pointer(&m.bytes[address : address+uint64(unsafe.Sizeof(t))][0]))
 }

@@ -12,19 +12,29 @@ type Runtime struct {
 	Link func(*Imports, *Memory) (Module, error)
 	// Preemptible says that Go can preempt the guest's code, which then need not call out so often.
 	Preemptible bool
+	// Memory is the cap on a linear memory unless the program asks for another, and MostMemory the most that it can ask for.
+	// Both are [MaxMemory] if they are 0.
+	Memory, MostMemory int64
+	// Alone says that an instance can have only one connection.
+	Alone bool
+	// Plain leaves the page cache, the allocator and :memory: as SQLite has them.
+	Plain bool
 }
 
-// Module is SQLite and our side module, linked. Its methods, but for Halt, are called under the instance's mutex.
+// Module is SQLite and our C, linked. An address has 64 bits here, however many it has in the guest.
+// Its methods, but for Halt, are called under the instance's mutex.
 type Module interface {
-	// Install, Reserve and Release call the functions of port/port.c.
-	Install(ourHeap, ourCache, shared, steps uint32) (states uint32, err error)
-	Reserve(size uint32) (address uint32, err error)
-	Release(address uint32) error
+	// Install gives SQLite our allocator and page cache, unless the settings ask for its own.
+	// SQLite will call the progress handler after each so many steps.
+	Install(s engine.Settings, steps uint32) (States, error)
+	// Reserve returns memory that no counter sees, or 0.
+	Reserve(size uint32) (address uint64, err error)
+	Release(address uint64) error
 	// NewCaller readies a stack that may not grow below limit, which is a multiple of [GuardSize].
 	// That many bytes below the limit are the runtime's, to stop an overflow with.
-	NewCaller(limit uint32) (Caller, error)
+	NewCaller(limit uint64) (Caller, error)
 	// SetStack moves the guest to another stack, and returns where it was on the last. A limit of 0 is none.
-	SetStack(pointer, limit uint32) (was uint32)
+	SetStack(pointer, limit uint64) (was uint64)
 	// Halt makes the call in progress trap soon. It is called from another goroutine.
 	Halt()
 	// SetDirectory chooses where the guest creates regions.
@@ -33,9 +43,12 @@ type Module interface {
 	Close()
 }
 
+// States has the addresses of what our allocator and our page cache share with the host.
+type States struct{ Heap, Cache uint64 }
+
 // Caller calls tvm_call on one stack. A trap is its error. It is nested if it comes from a callback,
 // and may then leave a trap to the outer call.
-type Caller func(nested bool, frame uint32, op engine.Operation, db, a, b, c uint64) (int64, error)
+type Caller func(nested bool, frame uint64, op engine.Operation, db, a, b, c uint64) (int64, error)
 
 // Binary is what tvmsql.SetBinary was given, for package wazero.
 var Binary []byte

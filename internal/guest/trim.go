@@ -47,15 +47,15 @@ func (in *instance) trim() {
 	in.heap.PeakBytes = in.heap.LiveBytes
 	in.switchTo(nil)
 	in.memory.frozen = true
-	var blocks []uint32
+	var blocks []uint64
 	var err error
 	for size := uint32(1 << 30); size >= 64<<10 && err == nil; {
-		var block uint32
+		var block uint64
 		if block, err = in.module.Reserve(size); block == 0 {
 			size /= 4
 			continue
 		}
-		offheap.Discard(in.view(uint64(block), int(size)))
+		offheap.Discard(in.memory.View(block, int(size)))
 		blocks = append(blocks, block)
 	}
 	in.memory.frozen = false

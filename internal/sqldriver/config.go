@@ -31,6 +31,7 @@ const (
 	inNamedRegion
 	inStore
 	inArchive
+	inLinearMemory // see sole.go
 )
 
 // Config is what a DSN and the options say.
@@ -97,6 +98,9 @@ func (c *Config) directory() (*tvm.Directory, error) {
 	return tvm.Default()
 }
 
+// DefaultEngine is a variable so that "make wasm64" can have the linker change it.
+var DefaultEngine = "wasm"
+
 func (c *Config) engine() (engine.Engine, error) {
 	if c.Engine != nil {
 		return c.Engine, nil
@@ -104,7 +108,7 @@ func (c *Config) engine() (engine.Engine, error) {
 	if m := c.Guest.Memory; m != 0 && m < engine.MinMemory {
 		return nil, fmt.Errorf("a guest memory of %s is too small: the minimum is %s", bytesize.Format(m), bytesize.Format(engine.MinMemory))
 	}
-	name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), "wasm")
+	name := cmp.Or(c.EngineName, os.Getenv("TVM_ENGINE"), DefaultEngine)
 	switch e := engine.New(name, c.Guest); {
 	case e != nil:
 		return e, nil
@@ -115,7 +119,10 @@ func (c *Config) engine() (engine.Engine, error) {
 			"and without the tag libsqlite3, or use wasm or auto (--engine, TVM_ENGINE, _engine)")
 	case name == "wazero":
 		return nil, errors.New("the wazero engine is not in this program: import github.com/tvmsql/tvmsql/wazero, or use wasm (--engine, TVM_ENGINE, _engine)")
+	case name == "wasm64" || name == "wasm64-plain":
+		return nil, fmt.Errorf("the %s engine is not in this program: in a checkout of tvmsql run make wasm64, and use bin/tvmsql64 "+
+			"or build with -tags tvmsql_wasm64 (--engine, TVM_ENGINE, _engine)", name)
 	default:
-		return nil, fmt.Errorf("unknown engine %q (--engine, TVM_ENGINE, _engine): use wasm, wazero, native or auto", name)
+		return nil, fmt.Errorf("unknown engine %q (--engine, TVM_ENGINE, _engine): use wasm, wazero, native or auto, or wasm64 or wasm64-plain in a build that has them", name)
 	}
 }

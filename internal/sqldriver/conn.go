@@ -68,15 +68,20 @@ func (c *Conn) Directory() *tvm.Directory { return c.connector.dir }
 
 // Close implements [driver.Conn].
 func (c *Conn) Close() error {
-	if !c.lent.Load() {
+	switch sole := c.connector.sole; {
+	case c.lent.Load():
+	case sole != nil:
+		sole.giveBack()
+	default:
 		c.connector.close(c.engine)
 	}
 	return nil
 }
 
 // IsValid keeps out of the pool a blob that was left open, with its lock, and whatever SQL that is not trusted has left behind.
+// It keeps a sole connection out too, so that Close passes it to whoever waits.
 func (c *Conn) IsValid() bool {
-	return c.engine.Err() == nil && !c.engine.HasBlobs() && !c.engine.Tainted()
+	return c.connector.sole == nil && c.engine.Err() == nil && !c.engine.HasBlobs() && !c.engine.Tainted()
 }
 
 // ResetSession keeps pragmas, temporary tables and attachments, as other drivers do.

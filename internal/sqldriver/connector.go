@@ -63,7 +63,7 @@ func newConnector(config Config, region *vfstvm.Database) (c *Connector, err err
 		c.database = inRegion(region)
 	}
 	if c.engine, err = c.config.engine(); err == nil && region == nil {
-		c.database, err = c.config.resolve()
+		c.database, err = c.config.resolve(c.engine)
 	}
 	if err != nil {
 		return nil, errors.Join(err, c.Close())
@@ -80,6 +80,9 @@ func (c *Connector) Driver() driver.Driver { return Driver{c.recipe, c} }
 
 // Close lets go of a region database. Open connections keep it until they close.
 func (c *Connector) Close() (err error) {
+	if c.sole != nil {
+		c.sole.end()
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !c.closed {
@@ -118,15 +121,20 @@ func (c *Connector) Finished() bool {
 
 // Connect implements [driver.Connector].
 func (c *Connector) Connect(ctx context.Context) (driver.Conn, error) {
+	if c.sole != nil {
+		return c.sole.borrow(ctx, c)
+	}
 	conn, err := c.connect(ctx)
 	if errors.Is(err, sqlerr.ReadOnlyDirectory) {
 		// As with stock SQLite, even a reader of a WAL database needs the log and its index.
-		err = fmt.Errorf("%w; to read a WAL database that nothing can change, open file:PATH?immutable=1", err)
+		return nil, fmt.Errorf("%w; to read a WAL database that nothing can change, open file:PATH?immutable=1", err)
+	} else if err != nil {
+		return nil, err
 	}
-	return conn, err
+	return conn, nil
 }
 
-func (c *Connector) connect(ctx context.Context) (driver.Conn, error) {
+func (c *Connector) connect(ctx context.Context) (*Conn, error) {
 	e, err := c.open(ctx, c.engineConfig())
 	if err != nil {
 		return nil, err
@@ -204,7 +212,7 @@ func (c *Connector) Archive() *history.Archive { return c.config.Archive }
 func (c *Connector) Safe() bool { return c.config.Safe }
 
 // Durable reports whether the database outlasts the process.
-func (c *Connector) Durable() bool { return c.region == nil || c.archived != nil }
+func (c *Connector) Durable() bool { return c.region == nil && c.sole == nil || c.archived != nil }
 
 // FileReads counts the reads that reached a main database file.
 func (c *Connector) FileReads() int64 {
@@ -219,7 +227,9 @@ func (c *Connector) FileReads() int64 {
 
 // Region returns the region database, or an error for any other kind.
 func (c *Connector) Region() (*vfstvm.Database, error) {
-	if c.region == nil {
+	if c.sole != nil {
+		return nil, errNotInRegions
+	} else if c.region == nil {
 		return nil, errors.New("this database is not in regions: open :memory: and load it first")
 	}
 	return c.region, nil

@@ -9,6 +9,7 @@ import (
 
 	"github.com/ncruces/go-sqlite3/vfs"
 
+	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsarchive"
@@ -24,6 +25,7 @@ type database struct {
 	location files.Location
 	region   *vfstvm.Database   // or nil
 	archived *vfsarchive.Handle // what keeps the region durable, or nil
+	sole     *sole              // the one connection that has the database in its memory, or nil
 	path     string             // of a disk file, in full
 }
 
@@ -42,13 +44,16 @@ func inRegion(d *vfstvm.Database) database {
 }
 
 // resolve makes no request, and opens no file. It notes the database's place in the config.
-func (c *Config) resolve() (database, error) {
+func (c *Config) resolve(on engine.Engine) (database, error) {
 	dir, err := c.directory()
 	if err == nil {
 		err = c.choosePlace()
 	}
 	if err != nil {
 		return database{}, err
+	}
+	if c.place == inPrivateRegion && isPlain(on) {
+		return c.resolveInLinearMemory(dir)
 	}
 	var region *vfstvm.Database
 	switch c.place {
@@ -136,7 +141,7 @@ func (c *Connector) attach(ctx context.Context, route files.Route, name string, 
 			return files.Location{}, nil, fmt.Errorf("there is no such file; to attach a version in the archive, write 'file:%s?vfs=%s'", filepath.Base(name), files.ArchiveVFS)
 		}
 	}
-	d, err := config.resolve()
+	d, err := config.resolve(c.engine)
 	if err == nil && d.archived != nil {
 		err = c.untilNotBusy(ctx, d.archived.Ready)
 	}

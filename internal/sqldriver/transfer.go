@@ -1,6 +1,7 @@
 package sqldriver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,32 +32,44 @@ func (c *Connector) aside(ctx context.Context, l files.Location, flags vfs.OpenF
 type end struct {
 	files.Location
 	flags vfs.OpenFlag
-	// holder has the database under locking_mode=EXCLUSIVE, so only it can do the work. It may be nil.
+	// holder has the database in its own memory, or under locking_mode=EXCLUSIVE, so only it can do the work. It may be nil.
 	holder *engine.Conn
+	err    error // why a holder that is needed could not be had
 }
 
 const toWrite = vfs.OPEN_READWRITE | vfs.OPEN_CREATE
 
 func (c *Connector) asSource(ctx context.Context) end {
-	return end{c.location, c.config.flags &^ vfs.OPEN_CREATE, c.holder(ctx, false)}
+	holder, err := c.holder(ctx, false)
+	return end{c.location, c.config.flags &^ vfs.OPEN_CREATE, holder, err}
 }
 
 func (c *Connector) asTarget(ctx context.Context) end {
-	return end{c.location, toWrite, c.holder(ctx, true)}
+	holder, err := c.holder(ctx, true)
+	return end{c.location, toWrite, holder, err}
 }
 
-func (c *Connector) holder(ctx context.Context, ofWriters bool) *engine.Conn {
+func (c *Connector) holder(ctx context.Context, ofWriters bool) (*engine.Conn, error) {
+	if c.sole != nil {
+		conn, err := c.sole.connection(ctx, c)
+		if err != nil {
+			return nil, err
+		}
+		return conn.engine, nil
+	}
 	for _, e := range c.connections() {
 		if e.Excludes(ctx, ofWriters) {
-			return e
+			return e, nil
 		}
 	}
-	return nil
+	return nil, nil
 }
 
 func (c *Connector) copy(ctx context.Context, to, from end, progress Progress, setup ...string) error {
 	job := engine.Copy{Other: to.Location, Flags: to.flags, Setup: setup, Progress: progress}
 	switch {
+	case to.err != nil || from.err != nil:
+		return cmp.Or(to.err, from.err)
 	case to.holder != nil && from.holder != nil:
 		return c.copyByWayOfRegion(ctx, to, from, progress)
 	case to.holder != nil:
@@ -91,7 +104,7 @@ func (c *Connector) LoadFrom(ctx context.Context, from *Connector, progress Prog
 	if err := c.checkTarget(from.config.name, from.config.place == onDisk); err != nil {
 		return err
 	}
-	if c.region != nil && c.region == from.region || c.config.Store != nil && c.location == from.location {
+	if c.region != nil && c.region == from.region || c.sole != nil && c == from || c.config.Store != nil && c.location == from.location {
 		return errors.New("a database cannot be copied onto itself")
 	}
 	if err := from.ready(ctx); err != nil {

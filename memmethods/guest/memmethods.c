@@ -46,9 +46,10 @@ static void release_lists(void) {
   waiting_bytes = 0;
 }
 
-// stack_is_low makes runaway recursion end as an ordinary failure to allocate.
-static bool stack_is_low(void) {
-  if ((uintptr_t)__builtin_frame_address(0) >= heap_state.red_line) return false;
+// The red line has only the low half of a 64-bit address, which is enough so near to it.
+bool stack_is_low(void) {
+  uint32_t here = (uintptr_t)__builtin_frame_address(0);
+  if ((int32_t)(here - heap_state.red_line) >= 0) return false;
   heap_state.too_deep = true;
   return true;
 }

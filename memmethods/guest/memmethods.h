@@ -24,3 +24,6 @@ struct heap_state {
 extern const sqlite3_mem_methods heap_methods;
 extern sqlite3_mem_methods stock_heap;  // to be filled in before heap_methods is used
 extern struct heap_state heap_state;
+
+// stack_is_low lets an allocator make runaway recursion end as an ordinary failure to allocate.
+bool stack_is_low(void);

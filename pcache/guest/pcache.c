@@ -134,12 +134,12 @@ __attribute__((noinline)) static struct page *miss(struct cache *c, unsigned key
   if (!p) return NULL;
   *(void **)p->base.pExtra = NULL;  // how SQLite tells a new page
   hash_add(c, p, key);
-  if (copies_take(&c->copies, key, p->base.pBuf)) cache_state.filled = p->base.pBuf;
+  if (copies_take(&c->copies, key, p->base.pBuf)) cache_state.filled = (uintptr_t)p->base.pBuf;
   return p;
 }
 
 static sqlite3_pcache_page *cache_fetch(struct cache *c, unsigned key, int create) {
-  cache_state.filled = NULL;
+  cache_state.filled = 0;
   struct page *p = find(c, key);
   if (!p) return (sqlite3_pcache_page *)miss(c, key, create);
   pin(c, p);
@@ -147,7 +147,7 @@ static sqlite3_pcache_page *cache_fetch(struct cache *c, unsigned key, int creat
 }
 
 static void cache_unpin(struct cache *c, sqlite3_pcache_page *page, int unwanted) {
-  cache_state.filled = NULL;
+  cache_state.filled = 0;
   struct page *p = (struct page *)page;
   if (unwanted) {
     discard(c, p);
@@ -161,7 +161,7 @@ static void cache_unpin(struct cache *c, sqlite3_pcache_page *page, int unwanted
 }
 
 static void cache_rekey(struct cache *c, sqlite3_pcache_page *page, unsigned, unsigned key) {
-  cache_state.filled = NULL;
+  cache_state.filled = 0;
   struct page *p = (struct page *)page;
   hash_remove(c, p);
   struct page *displaced = find(c, key);
@@ -171,7 +171,7 @@ static void cache_rekey(struct cache *c, sqlite3_pcache_page *page, unsigned, un
 }
 
 static void cache_truncate(struct cache *c, unsigned limit) {
-  cache_state.filled = NULL;
+  cache_state.filled = 0;
   copies_truncate(&c->copies, limit);
   if (limit >= c->end) return;
   unsigned buckets = c->end - limit <= c->mask ? c->end - limit : c->mask + 1;
@@ -185,7 +185,7 @@ static void cache_truncate(struct cache *c, unsigned limit) {
 }
 
 static void cache_resize(struct cache *c, int pages) {
-  cache_state.filled = NULL;
+  cache_state.filled = 0;
   unsigned ceiling = POOL_CEILING / c->page_size;
   c->capacity = (unsigned)pages < ceiling ? (unsigned)pages : ceiling;
   copies_ask(&c->copies, (i64)((unsigned)pages - c->capacity) * c->page_size);
@@ -195,13 +195,13 @@ static void cache_resize(struct cache *c, int pages) {
 static int cache_count(struct cache *c) { return c->pages; }
 
 static void cache_shrink(struct cache *c) {
-  cache_state.filled = NULL;
+  cache_state.filled = 0;
   trim(c, 0);
 }
 
 static struct cache *cache_create(int page_size, int extra_size, int purgeable) {
   enum keeping keeping = purgeable ? cache_state.next_copies : KEEP_NONE;
-  cache_state.filled = NULL;
+  cache_state.filled = 0;
   cache_state.next_copies = KEEP_NONE;
   struct cache *c = sqlite3_malloc64(sizeof *c);
   if (!c) return NULL;
@@ -231,7 +231,7 @@ static void cache_destroy(struct cache *c) {
 
 static int cache_init(void *) { return SQLITE_OK; }
 
-static void cache_shutdown(void *) { cache_state.filled = NULL; }
+static void cache_shutdown(void *) { cache_state.filled = 0; }
 
 const sqlite3_pcache_methods2 cache_methods = {
     .iVersion = 1,

@@ -30,7 +30,7 @@ typedef struct {
 struct cache_state {
   u64 evictions;
   u64 copy_hits;         // the host counts these, as it answers the reads
-  void *filled;          // a page buffer that was just filled from a copy, or NULL
+  u64 filled;            // the address of a page buffer that was just filled from a copy, or 0
   uint32_t next_copies;  // the host sets it as it opens a file: the next cache's enum keeping
 };
 

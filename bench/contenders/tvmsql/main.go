@@ -17,7 +17,12 @@ import (
 func main() {
 	memory := ":memory:?_parallel=" + cmp.Or(os.Getenv("BENCH_PARALLEL"), "auto")
 	workload.Main(workload.Contender{
-		InMemory: func() (*sql.DB, error) { return tvmsql.Open(memory, tvmsql.WithMemory(8<<30)) },
+		InMemory: func() (*sql.DB, error) {
+			if os.Getenv("TVM_ENGINE") == "wasm64-plain" { // which has no budget
+				return tvmsql.Open(memory)
+			}
+			return tvmsql.Open(memory, tvmsql.WithMemory(8<<30))
+		},
 		OnDisk:   func(path string) (*sql.DB, error) { return tvmsql.Open(path) },
 		Within: func(bytes int64, folder string) (*sql.DB, error) {
 			return tvmsql.Open(fmt.Sprintf("%s&_memory=%d&_spill_dir=%s", memory, bytes, url.PathEscape(folder)))

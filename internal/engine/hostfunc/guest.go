@@ -13,7 +13,7 @@ import (
 
 // Memory is a guest's linear memory. It may be nil.
 type Memory interface {
-	Read(address, size uint32) ([]byte, bool)
+	Read(address uint64, size uint32) ([]byte, bool)
 }
 
 // Guest is what the module knows of one instance. It is safe for concurrent use.
@@ -158,7 +158,7 @@ func (c call) bytes(address, size uint64) ([]byte, error) {
 	if c.memory == nil {
 		return nil, errGuestMemory
 	}
-	p, ok := c.memory.Read(uint32(address), uint32(size))
+	p, ok := c.memory.Read(address, uint32(size))
 	if !ok {
 		return nil, errGuestMemory
 	}

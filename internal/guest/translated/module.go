@@ -16,7 +16,6 @@ package translated
 
 import (
 	"errors"
-	"fmt"
 	"runtime/debug"
 
 	sqlite "github.com/ncruces/go-sqlite3-wasm/v6"
@@ -25,7 +24,6 @@ import (
 	"github.com/tvmsql/tvmsql/internal/engine/hostfunc"
 	"github.com/tvmsql/tvmsql/internal/guest"
 	"github.com/tvmsql/tvmsql/internal/guest/translated/side"
-	"github.com/tvmsql/tvmsql/internal/sys/offheap"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -40,7 +38,7 @@ type module struct {
 	*guest.Imports
 	memory  *guest.Memory
 	layout  *layout
-	regions hostfunc.Direct
+	regions hostfunc.Direct[int32]
 
 	side       *side.Module
 	extensions []Extension
@@ -64,9 +62,9 @@ func link(imports *guest.Imports, memory *guest.Memory) (_ guest.Module, err err
 	if memory.Grow(stockPages, 0) < 0 {
 		return nil, errNoMemory
 	}
-	defer catch(&err, debug.SetPanicOnFault(true))
+	defer guest.Catch(&err, debug.SetPanicOnFault(true))
 	m := &module{Module: sqlite.New(&host{Imports: imports, memory: memory}), Imports: imports, memory: memory}
-	m.regions = hostfunc.Direct{Guest: hostfunc.NewGuest(nil), Memory: memory.Slice()}
+	m.regions = hostfunc.Direct[int32]{Guest: hostfunc.NewGuest(nil), Memory: memory.Slice()}
 	m.X_initialize()
 	if m.layout, err = findLayout(m); err != nil {
 		return nil, err
@@ -80,53 +78,36 @@ func link(imports *guest.Imports, memory *guest.Memory) (_ guest.Module, err err
 
 var errNoMemory = errors.New("the system has no memory for it")
 
-// catch turns a trap, which is a panic here, into an error. It also ends [debug.SetPanicOnFault].
-func catch(err *error, panicOnFault bool) {
-	debug.SetPanicOnFault(panicOnFault)
-	switch p := recover().(type) {
-	case nil:
-	case error:
-		*err = p
-	default:
-		*err = fmt.Errorf("%v", p)
-	}
+func (m *module) Install(s engine.Settings, steps uint32) (_ guest.States, err error) {
+	defer guest.Catch(&err, debug.SetPanicOnFault(true))
+	return m.InstallSide(s, func(ourHeap, ourCache, shared int32) (uint32, error) {
+		return uint32(m.side.Xtvm_install(m.layout.config+configInitialised, ourHeap, ourCache, shared, int32(steps))), nil
+	})
 }
 
-func (m *module) Install(ourHeap, ourCache, shared, steps uint32) (_ uint32, err error) {
-	defer catch(&err, debug.SetPanicOnFault(true))
-	return uint32(m.side.Xtvm_install(m.layout.config+configInitialised, int32(ourHeap), int32(ourCache), int32(shared), int32(steps))), nil
+func (m *module) Reserve(size uint32) (_ uint64, err error) {
+	defer guest.Catch(&err, debug.SetPanicOnFault(true))
+	return uint64(uint32(m.side.Xtvm_reserve(int32(size)))), nil
 }
 
-func (m *module) Reserve(size uint32) (_ uint32, err error) {
-	defer catch(&err, debug.SetPanicOnFault(true))
-	return uint32(m.side.Xtvm_reserve(int32(size))), nil
-}
-
-func (m *module) Release(address uint32) (err error) {
-	defer catch(&err, debug.SetPanicOnFault(true))
+func (m *module) Release(address uint64) (err error) {
+	defer guest.Catch(&err, debug.SetPanicOnFault(true))
 	m.side.Xtvm_release(int32(address))
 	return nil
 }
 
-// NewCaller makes the guard a part of memory that cannot be touched. Go's own stack grows with the guest's,
-// and to pass its limit would end the process, but the guest reaches the guard long before that.
-func (m *module) NewCaller(limit uint32) (guest.Caller, error) {
-	if err := offheap.Forbid(m.bytes()[limit-guest.GuardSize : limit]); err != nil {
-		return nil, fmt.Errorf("protecting the guest's stack (on Linux, see vm.max_map_count): %w", err)
-	}
-	return m.call, nil
-}
+func (m *module) NewCaller(limit uint64) (guest.Caller, error) { return m.call, m.memory.Guard(limit) }
 
-func (m *module) call(nested bool, frame uint32, op engine.Operation, db, a, b, c uint64) (_ int64, err error) {
+func (m *module) call(nested bool, frame uint64, op engine.Operation, db, a, b, c uint64) (_ int64, err error) {
 	if !nested {
-		defer catch(&err, debug.SetPanicOnFault(true))
+		defer guest.Catch(&err, debug.SetPanicOnFault(true))
 	}
 	return m.side.Xtvm_call(int32(frame), int32(op), int64(db), int64(a), int64(b), int64(c)), nil
 }
 
-func (m *module) SetStack(pointer, _ uint32) (was uint32) {
+func (m *module) SetStack(pointer, _ uint64) (was uint64) {
 	p := m.X__stack_pointer()
-	was, *p = uint32(*p), int32(pointer)
+	was, *p = uint64(uint32(*p)), int32(pointer)
 	return was
 }
 

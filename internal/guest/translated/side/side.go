@@ -42,7 +42,7 @@ func New(v0 Xenv, v1 Xtvmsql, v2 Xtvm) *Module {
 	table_init(*m.t0, m.elements[0], int32(m.___table_base), 0, len(m.elements[0]))
 	m.elements[0] = nil
 	memory_init(*m.memory, data0, uint32(m.___memory_base), 0, len(data0))
-	m._GOT_data_internal_stock_heap_oxbuj1 = i32(580)
+	m._GOT_data_internal_stock_heap_oxbuj1 = i32(632)
 	m._GOT_data_internal_heap_methods_93g3wn = i32(484)
 	m._GOT_data_internal_cache_methods_iy25c4 = i32(516)
 	m._GOT_data_internal_tvm_table_module_5aqgj0 = i32(64)
@@ -426,7 +426,7 @@ func (m *Module) X__wasm_apply_data_relocs() {
 	store32(mem, uint64(uint32(i32(108)+m.___memory_base)), uint32(m.___table_base+i32(13)))
 	store32(mem, uint64(uint32(i32(112)+m.___memory_base)), uint32(m.___table_base+i32(14)))
 	store32(mem, uint64(uint32(i32(144)+m.___memory_base)), uint32(m.___table_base+i32(15)))
-	store32(mem, uint64(uint32(i32(472)+m.___memory_base)), uint32(m.___memory_base+i32(616)))
+	store32(mem, uint64(uint32(i32(472)+m.___memory_base)), uint32(m.___memory_base+i32(584)))
 	store32(mem, uint64(uint32(i32(476)+m.___memory_base)), uint32(m.___memory_base+i32(936)))
 	store32(mem, uint64(uint32(i32(480)+m.___memory_base)), uint32(m.___memory_base+i32(144)))
 	store32(mem, uint64(uint32(i32(484)+m.___memory_base)), uint32(m.___table_base+i32(16)))
@@ -449,10 +449,10 @@ func (m *Module) X__wasm_apply_data_relocs() {
 	store32(mem, uint64(uint32(i32(564)+m.___memory_base)), uint32(m.___table_base+i32(33)))
 }
 func (m *Module) ___wasm_init_memory() {
-	memory_zero(*m.memory, uint32(i32(576)+m.___memory_base), uint32(i32(388)))
+	memory_zero(*m.memory, uint32(i32(576)+m.___memory_base), uint32(i32(396)))
 }
 func (m *Module) ___wasm_apply_global_relocs() {
-	m._GOT_data_internal_stock_heap_oxbuj1 = m.___memory_base + i32(580)
+	m._GOT_data_internal_stock_heap_oxbuj1 = m.___memory_base + i32(632)
 	m._GOT_data_internal_heap_methods_93g3wn = m.___memory_base + i32(484)
 	m._GOT_data_internal_cache_methods_iy25c4 = m.___memory_base + i32(516)
 	m._GOT_data_internal_tvm_table_module_5aqgj0 = m.___memory_base + i32(64)
@@ -3129,11 +3129,11 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			goto l0
 		}
 		{
-			t1 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(616)))+40))
-			if uint32(t1) <= uint32(v1) {
+			t1 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(584)))+40))
+			if v1-t1 > i32(-1) {
 				goto l1
 			}
-			store32(mem, uint64(uint32(m.___memory_base+i32(616)))+44, uint32(i32(1)))
+			store32(mem, uint64(uint32(m.___memory_base+i32(584)))+44, uint32(i32(1)))
 			v2 = i32(0)
 			goto l0
 		}
@@ -3160,7 +3160,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			}
 		l2:
 			v4 = v3 + i32(16)
-			t5 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))))
+			t5 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))))
 			t6 := (*m.t0)[uint(t5)].(func(int32) int32)(v4)
 			mem = *m.memory
 			v0 = t6
@@ -3179,7 +3179,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 				}
 				t8 := int32(load32(mem, uint64(uint32(v2))+8))
 				store32(mem, uint64(uint32(v0)), uint32(t8))
-				t9 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+4))
+				t9 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+4))
 				(*m.t0)[uint(t9)].(func(int32))(v2)
 				mem = *m.memory
 				goto l5
@@ -3192,7 +3192,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			v2 = i32(0)
 			v0 = m.___memory_base
 			store32(mem, uint64(uint32(v0+i32(932))), uint32(i32(0)))
-			t10 := int32(load32(mem, uint64(uint32(v0+i32(580)))))
+			t10 := int32(load32(mem, uint64(uint32(v0+i32(632)))))
 			t11 := (*m.t0)[uint(t10)].(func(int32) int32)(v4)
 			mem = *m.memory
 			v0 = t11
@@ -3203,7 +3203,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 	l3:
 		store32(mem, uint64(uint32(v0))+4, uint32(i32(0x74766d31)))
 		store32(mem, uint64(uint32(v0)), uint32(v3))
-		v2 = m.___memory_base + i32(616)
+		v2 = m.___memory_base + i32(584)
 		t12 := int64(load64(mem, uint64(uint32(v2))+24))
 		t13 := v2
 		v6 = t12 + int64(uint32(v3))
@@ -3213,13 +3213,13 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			if uint64(v6) <= uint64(t14) {
 				goto l7
 			}
-			store64(mem, uint64(uint32(m.___memory_base+i32(616)))+32, uint64(v6))
+			store64(mem, uint64(uint32(m.___memory_base+i32(584)))+32, uint64(v6))
 		}
 	l7:
 		v2 = v0 + i32(16)
 	}
 l0:
-	v0 = m.___memory_base + i32(616)
+	v0 = m.___memory_base + i32(584)
 	t15 := int64(load64(mem, uint64(uint32(v0))))
 	t16 := v0
 	var p17 int32
@@ -3237,7 +3237,7 @@ func (m *Module) _heap_free(v0 int32) {
 		if v0 == 0 {
 			return
 		}
-		v1 = m.___memory_base + i32(616)
+		v1 = m.___memory_base + i32(584)
 		t0 := int64(load64(mem, uint64(uint32(v1))+16))
 		store64(mem, uint64(uint32(v1))+16, uint64(t0+i64(1)))
 		v1 = v0 + i32(-12)
@@ -3247,7 +3247,7 @@ func (m *Module) _heap_free(v0 int32) {
 		}
 		store32(mem, uint64(uint32(v1)), uint32(i32(0)))
 		v2 = m.___memory_base
-		v1 = v2 + i32(616)
+		v1 = v2 + i32(584)
 		t2 := int64(load64(mem, uint64(uint32(v1))+24))
 		t3 := v1
 		v3 = v0 + i32(-16)
@@ -3266,7 +3266,7 @@ func (m *Module) _heap_free(v0 int32) {
 				}
 			}
 		l2:
-			t6 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+4))
+			t6 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+4))
 			(*m.t0)[uint(t6)].(func(int32))(v3)
 			mem = *m.memory
 			return
@@ -3301,7 +3301,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 			v3 = t1
 			t2 := v0
 			v1 = (v1 + i32(15)) & i32(0x7ffffff0)
-			t3 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+8))
+			t3 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+8))
 			t4 := (*m.t0)[uint(t3)].(func(int32, int32) int32)(t2, v1+i32(16))
 			mem = *m.memory
 			v4 = t4
@@ -3309,7 +3309,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 				goto l1
 			}
 			store32(mem, uint64(uint32(v4)), uint32(v1))
-			v0 = m.___memory_base + i32(616)
+			v0 = m.___memory_base + i32(584)
 			t5 := int64(load64(mem, uint64(uint32(v0))+8))
 			store64(mem, uint64(uint32(v0))+8, uint64(t5+i64(1)))
 			t6 := int64(load64(mem, uint64(uint32(v0))+24))
@@ -3321,7 +3321,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 				if uint64(v3) <= uint64(t8) {
 					goto l2
 				}
-				store64(mem, uint64(uint32(m.___memory_base+i32(616)))+32, uint64(v3))
+				store64(mem, uint64(uint32(m.___memory_base+i32(584)))+32, uint64(v3))
 			}
 		l2:
 			v2 = v4 + i32(16)
@@ -3369,7 +3369,7 @@ l1:
 		}
 		t1 := int32(load32(mem, uint64(uint32(v3))+8))
 		store32(mem, uint64(uint32(v2)), uint32(t1))
-		t2 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(580)))+4))
+		t2 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+4))
 		(*m.t0)[uint(t2)].(func(int32))(v3)
 		mem = *m.memory
 		goto l1
@@ -3385,52 +3385,54 @@ func _cache_init(v0 int32) int32 {
 	return i32(0)
 }
 func (m *Module) _cache_shutdown(v0 int32) {
-	store32(*m.memory, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
+	store64(*m.memory, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
 }
 func (m *Module) _cache_create(v0, v1, v2 int32) int32 {
 	var v3, v4, v5, v6, v7 int32
 	v3 = m.___memory_base + i32(936)
 	mem := *m.memory
-	t0 := int32(load32(mem, uint64(uint32(v3))+20))
-	v4 = t0
 	store64(mem, uint64(uint32(v3))+16, uint64(i64(0)))
+	t0 := int32(load32(mem, uint64(uint32(v3))+24))
+	v4 = t0
+	v5 = i32(0)
+	store32(mem, uint64(uint32(v3))+24, uint32(i32(0)))
 	{
 		t1 := m._sqlite3_malloc64(i64(96))
 		mem = *m.memory
-		v5 = t1
-		if v5 == 0 {
+		v6 = t1
+		if v6 == 0 {
 			goto l0
 		}
-		store64(mem, uint64(uint32(v5))+33, uint64(i64(0)))
-		store32(mem, uint64(uint32(v5))+28, uint32(v1))
-		store32(mem, uint64(uint32(v5))+24, uint32(v0))
-		store64(mem, uint64(uint32(v5))+16, uint64(i64(0)))
-		store64(mem, uint64(uint32(v5))+8, uint64(i64(0)))
-		store64(mem, uint64(uint32(v5)), uint64(i64(0)))
-		store64(mem, uint64(uint32(v5))+41, uint64(i64(0)))
-		store32(mem, uint64(uint32(v5))+48, uint32(i32(0)))
-		store64(mem, uint64(uint32(v5))+68, uint64(i64(0)))
-		store32(mem, uint64(uint32(v5))+60, uint32(i32(0)))
-		store64(mem, uint64(uint32(v5))+76, uint64(i64(0)))
-		store32(mem, uint64(uint32(v5))+84, uint32(i32(0)))
-		store32(mem, uint64(uint32(v5))+92, uint32(i32(0)))
-		store32(mem, uint64(uint32(v5))+88, uint32(v0))
-		t2 := v5
+		store64(mem, uint64(uint32(v6))+33, uint64(i64(0)))
+		store32(mem, uint64(uint32(v6))+28, uint32(v1))
+		store32(mem, uint64(uint32(v6))+24, uint32(v0))
+		store64(mem, uint64(uint32(v6))+16, uint64(i64(0)))
+		store64(mem, uint64(uint32(v6))+8, uint64(i64(0)))
+		store64(mem, uint64(uint32(v6)), uint64(i64(0)))
+		store64(mem, uint64(uint32(v6))+41, uint64(i64(0)))
+		store32(mem, uint64(uint32(v6))+48, uint32(i32(0)))
+		store64(mem, uint64(uint32(v6))+68, uint64(i64(0)))
+		store32(mem, uint64(uint32(v6))+60, uint32(i32(0)))
+		store64(mem, uint64(uint32(v6))+76, uint64(i64(0)))
+		store32(mem, uint64(uint32(v6))+84, uint32(i32(0)))
+		store32(mem, uint64(uint32(v6))+92, uint32(i32(0)))
+		store32(mem, uint64(uint32(v6))+88, uint32(v0))
+		t2 := v6
 		var p3 int32
 		if v2 != i32(0) {
 			p3 = 1
 		}
 		mem[uint64(uint32(t2))+32] = byte(p3)
-		t5 := v5
+		t5 := v6
 		p4 := i32(0)
 		if v2 != 0 {
 			p4 = v4
 		}
 		store32(mem, uint64(uint32(t5))+64, uint32(p4))
-		t6 := v5
-		v2 = v5 + i32(36)
-		store32(mem, uint64(uint32(t6))+56, uint32(v2))
-		store32(mem, uint64(uint32(v5))+52, uint32(v2))
+		t6 := v6
+		v3 = v6 + i32(36)
+		store32(mem, uint64(uint32(t6))+56, uint32(v3))
+		store32(mem, uint64(uint32(v6))+52, uint32(v3))
 		{
 			{
 				t7 := m._sqlite3_malloc64(i64(64))
@@ -3448,33 +3450,33 @@ func (m *Module) _cache_create(v0, v1, v2 int32) int32 {
 				store64(mem, uint64(uint32(v1))+8, uint64(i64(0)))
 				store64(mem, uint64(uint32(v1)), uint64(i64(0)))
 				{
-					t8 := int32(load32(mem, uint64(uint32(v5))))
-					v6 = t8
-					if v6 == 0 {
+					t8 := int32(load32(mem, uint64(uint32(v6))))
+					v5 = t8
+					if v5 == 0 {
 						goto l2
 					}
-					t9 := int32(load32(mem, uint64(uint32(v5))+4))
+					t9 := int32(load32(mem, uint64(uint32(v6))+4))
 					v7 = t9
 					v4 = i32(0)
 				l5:
 					{
-						t10 := int32(load32(mem, uint64(uint32(v6+v4<<2))))
-						v2 = t10
-						if v2 == 0 {
+						t10 := int32(load32(mem, uint64(uint32(v5+v4<<2))))
+						v3 = t10
+						if v3 == 0 {
 							goto l3
 						}
 					l4:
 						{
-							t11 := int32(load32(mem, uint64(uint32(v2))+12))
-							v0 = t11
-							t12 := int32(load32(mem, uint64(uint32(v2))+8))
-							t13 := v2
-							v3 = v1 + t12&i32(15)<<2
-							t14 := int32(load32(mem, uint64(uint32(v3))))
+							t11 := int32(load32(mem, uint64(uint32(v3))+12))
+							v2 = t11
+							t12 := int32(load32(mem, uint64(uint32(v3))+8))
+							t13 := v3
+							v0 = v1 + t12&i32(15)<<2
+							t14 := int32(load32(mem, uint64(uint32(v0))))
 							store32(mem, uint64(uint32(t13))+12, uint32(t14))
-							store32(mem, uint64(uint32(v3)), uint32(v2))
-							v2 = v0
-							if v0 != 0 {
+							store32(mem, uint64(uint32(v0)), uint32(v3))
+							v3 = v2
+							if v2 != 0 {
 								goto l4
 							}
 						}
@@ -3486,32 +3488,33 @@ func (m *Module) _cache_create(v0, v1, v2 int32) int32 {
 					}
 				}
 			l2:
-				m._sqlite3_free(v6)
+				m._sqlite3_free(v5)
 				mem = *m.memory
-				store32(mem, uint64(uint32(v5))+4, uint32(i32(15)))
-				store32(mem, uint64(uint32(v5)), uint32(v1))
+				store32(mem, uint64(uint32(v6))+4, uint32(i32(15)))
+				store32(mem, uint64(uint32(v6)), uint32(v1))
 				goto l6
 			}
 		l1:
-			t15 := int32(load32(mem, uint64(uint32(v5))))
+			t15 := int32(load32(mem, uint64(uint32(v6))))
 			if t15 == 0 {
 				goto l7
 			}
 		}
 	l6:
-		store32(mem, uint64(uint32(m.___memory_base+i32(960))), uint32(v5))
-		return v5
+		store32(mem, uint64(uint32(m.___memory_base+i32(968))), uint32(v6))
+		return v6
 	l7:
-		m._sqlite3_free(v5)
+		m._sqlite3_free(v6)
+		v5 = i32(0)
 	}
 l0:
-	return i32(0)
+	return v5
 }
 func (m *Module) _cache_resize(v0, v1 int32) {
 	var v2, v3 int32
 	var v4 int64
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
 	t0 := int32(load32(mem, uint64(uint32(v0))+24))
 	t1 := v0
 	t2 := v1
@@ -3683,7 +3686,7 @@ func (m *Module) _cache_count(v0 int32) int32 {
 func (m *Module) _cache_fetch(v0, v1, v2 int32) int32 {
 	var v3 int32
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
 	{
 		{
 			t0 := int32(load32(mem, uint64(uint32(v0))))
@@ -3735,7 +3738,7 @@ func (m *Module) _miss(v0, v1, v2 int32) int32 {
 	var v5, v6, v7, v8, v9, v10, v11 int32
 	v3 = i32(0)
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(960))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(968))), uint32(i32(0)))
 	{
 		{
 			{
@@ -3921,8 +3924,8 @@ func (m *Module) _miss(v0, v1, v2 int32) int32 {
 		if t41 != 0 {
 			goto l3
 		}
-		t42 := int32(load32(mem, uint64(uint32(v2))))
-		store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(t42))
+		t42 := int64(load32(mem, uint64(uint32(v2))))
+		store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(t42))
 	}
 l3:
 	return v2
@@ -3930,7 +3933,7 @@ l3:
 func (m *Module) _cache_unpin(v0, v1, v2 int32) {
 	var v3, v4 int32
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
 	{
 		if v2 == 0 {
 			goto l0
@@ -4021,7 +4024,7 @@ func (m *Module) _cache_rekey(v0, v1, v2, v3 int32) {
 	var v4, v5, v6, v7, v8, v9 int32
 	var v10 int64
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
 	t0 := int32(load32(mem, uint64(uint32(v0))))
 	v4 = t0
 	t1 := int32(load32(mem, uint64(uint32(v0))+4))
@@ -4133,7 +4136,7 @@ l6:
 func (m *Module) _cache_truncate(v0, v1 int32) {
 	var v2, v3, v4, v5, v6, v7, v8 int32
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
 	{
 		t0 := int32(load32(mem, uint64(uint32(v0))+84))
 		if uint32(v1) >= uint32(t0) {
@@ -4243,7 +4246,7 @@ func (m *Module) _cache_destroy(v0 int32) {
 	var v1 int32
 	mem := *m.memory
 	{
-		t0 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(960)))))
+		t0 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(968)))))
 		v1 = t0
 		if v1 == 0 {
 			goto l0
@@ -4261,7 +4264,7 @@ func (m *Module) _cache_destroy(v0 int32) {
 		store32(mem, uint64(uint32(v1))+64, uint32(t4))
 	}
 l0:
-	store32(mem, uint64(uint32(m.___memory_base+i32(960))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(968))), uint32(i32(0)))
 	m._cache_truncate(v0, i32(0))
 	mem = *m.memory
 	{
@@ -4281,7 +4284,7 @@ l1:
 }
 func (m *Module) _cache_shrink(v0 int32) {
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint32(i32(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
 	{
 		t0 := int32(mem[uint64(uint32(v0))+32])
 		if t0 != i32(1) {
@@ -4310,7 +4313,7 @@ func (m *Module) _cache_shrink(v0 int32) {
 	}
 }
 func DylinkInfo() (memorySize, memoryAlignment, tableSize, tableAlignment int64) {
-	return 964, 16, 34, 1
+	return 972, 16, 34, 1
 }
 
 // Compiler error if endianess is unknown.
@@ -4472,4 +4475,4 @@ func table_init[T1, T2, T3 int | int32 | int64](tab, elems []any, dest T1, src T
 	copy(tab[x:y:len(tab)], elems[z:w:len(elems)])
 }
 
-const data0 = "Function\x00main\x00%!.17g\x00%!.15g\x00refused\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x02\x00\x00\x00\x03\x00\x00\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x05\x00\x00\x00\x06\x00\x00\x00\a\x00\x00\x00\x00\x00\x00\x00\b\x00\x00\x00\t\x00\x00\x00\n\x00\x00\x00\v\x00\x00\x00\f\x00\x00\x00\r\x00\x00\x00\x0e\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x0f\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00h\x02\x00\x00\xa8\x03\x00\x00\x90\x00\x00\x00\x10\x00\x00\x00\x11\x00\x00\x00\x12\x00\x00\x00\x13\x00\x00\x00\x14\x00\x00\x00\x15\x00\x00\x00\x16\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x17\x00\x00\x00\x18\x00\x00\x00\x19\x00\x00\x00\x1a\x00\x00\x00\x1b\x00\x00\x00\x1c\x00\x00\x00\x1d\x00\x00\x00\x1e\x00\x00\x00\x1f\x00\x00\x00 \x00\x00\x00!\x00\x00\x00"
+const data0 = "Function\x00main\x00%!.17g\x00%!.15g\x00refused\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x02\x00\x00\x00\x03\x00\x00\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x05\x00\x00\x00\x06\x00\x00\x00\a\x00\x00\x00\x00\x00\x00\x00\b\x00\x00\x00\t\x00\x00\x00\n\x00\x00\x00\v\x00\x00\x00\f\x00\x00\x00\r\x00\x00\x00\x0e\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x0f\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x00\x00\xa8\x03\x00\x00\x90\x00\x00\x00\x10\x00\x00\x00\x11\x00\x00\x00\x12\x00\x00\x00\x13\x00\x00\x00\x14\x00\x00\x00\x15\x00\x00\x00\x16\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x17\x00\x00\x00\x18\x00\x00\x00\x19\x00\x00\x00\x1a\x00\x00\x00\x1b\x00\x00\x00\x1c\x00\x00\x00\x1d\x00\x00\x00\x1e\x00\x00\x00\x1f\x00\x00\x00 \x00\x00\x00!\x00\x00\x00"

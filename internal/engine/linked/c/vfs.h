@@ -37,7 +37,7 @@ struct sqlite3_vfs {
   int (*xAccess)(sqlite3_vfs *vfs, const char *name, int flags, int *result);
   int (*xFullPathname)(sqlite3_vfs *vfs, const char *name, int size, char *out);
   void *for_libraries[4];
-  void *xRandomness;
+  int (*xRandomness)(sqlite3_vfs *vfs, int size, char *out);
   int (*xSleep)(sqlite3_vfs *vfs, int microseconds);
   void *xCurrentTime, *xGetLastError, *xCurrentTimeInt64;
 };

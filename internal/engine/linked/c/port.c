@@ -1,9 +1,7 @@
-//go:build cgo && !libsqlite3
-
 // The way in from Go, and the port functions of calls.h.
 #include <stdlib.h>
 
-#include "native.h"
+#include "linked.h"
 
 int sqlite3_bind_text64(sqlite3_stmt *stmt, int index, const char *text, u64 size,
                         void (*destroy)(void *), unsigned char encoding);
@@ -36,12 +34,16 @@ enum {
   SQLITE_LIMIT_LENGTH = 0,
   SQLITE_LIMIT_WORKER_THREADS = 11,
   SQLITE_OPEN_PRIVATECACHE = 0x40000,
-  PROGRESS_STEPS = 8192,  // only to cancel: Go's scheduler does not wait for C
+  PROGRESS_STEPS = 8192,  // only to cancel: Go's scheduler does not wait for SQLite
 };
 
 _Thread_local struct port *tvm_port;
 
-struct port *tvm_new_port(void) { return zeroed(sizeof(struct port)); }
+struct port *tvm_new_port(void) {
+  struct port *port = zeroed(sizeof(struct port) + sizeof(struct frame));
+  if (port) port->frame = (struct frame *)(port + 1);
+  return port;
+}
 
 static int progress(void *port) { return ASK((struct port *)port, HOST_PROGRESS, PROGRESS_STEPS); }
 
@@ -67,7 +69,7 @@ i64 tvm_enter(uintptr_t address, int operation, i64 db, i64 a, i64 b, i64 c) {
     // Whatever PRAGMA threads says: a connection's files are for one thread at a time.
     sqlite3_limit(port->db, SQLITE_LIMIT_WORKER_THREADS, 0);
   }
-  i64 result = tvm_call(&port->frame, operation, db, a, b, c);
+  i64 result = tvm_call(port->frame, operation, db, a, b, c);
   if (port->busy_handler_lost) sqlite3_busy_handler(port->db, busy, port);
   port->busy_handler_lost = false;
   tvm_port = outer;

@@ -1,14 +1,13 @@
-//go:build cgo && !libsqlite3
-
 // The VFSes: the one that our connections open with, tvm-mem and tvm-archive. All pass each call on
 // to the connection's router, in internal/vfs/files.
 //
-// A call into Go is dear, and SQLite asks five questions as each transaction begins. A file that
-// is a snapshot answers them all along with its shared lock, until it is next locked or unlocked.
-// Go may even take that lock before it calls, and offer it: see offer in engine.go.
+// A call into Go through cgo is dear, and SQLite asks five questions as each transaction begins. So
+// on the native engine a file that is a snapshot answers them all along with its shared lock, until
+// it is next locked or unlocked. Go may even take that lock before it calls, and offer it: see
+// offer in native/engine.go.
 #include "vfs.h"
 
-#include "native.h"
+#include "linked.h"
 
 struct file {
   const sqlite3_io_methods *methods;
@@ -117,7 +116,13 @@ static int index_lock(struct file *f, int first, int count, int flags) {
   return ON(f, FILE_LOCK_INDEX, first, count, flags);
 }
 
-static void index_barrier(struct file *f) { __atomic_thread_fence(__ATOMIC_SEQ_CST); }
+static void index_barrier(struct file *f) {
+#ifdef __wasm__
+  ON(f, FILE_BARRIER);  // a guest with one thread has no fence of its own
+#else
+  __atomic_thread_fence(__ATOMIC_SEQ_CST);
+#endif
+}
 
 static int index_unmap(struct file *f, int remove) { return ON(f, FILE_UNMAP_INDEX, remove); }
 
@@ -178,10 +183,12 @@ static int vfs_time(sqlite3_vfs *vfs, i64 *now) {
   return tvm_port ? ASK(tvm_port, HOST_TIME, ADDRESS(now)) : SQLITE_ERROR;
 }
 
-// tvm_register_vfs borrows the source of randomness from SQLite's default VFS.
+// SQLite asks only its default VFS, which is ours where it has no other.
+static int vfs_randomness(sqlite3_vfs *vfs, int size, char *out) {
+  return tvm_port ? ASK(tvm_port, HOST_RANDOM, ADDRESS(out), size) : 0;
+}
+
 int tvm_register_vfs(void) {
-  const sqlite3_vfs *system = sqlite3_vfs_find(NULL);
-  if (!system || system->iVersion < 2) return SQLITE_ERROR;
   const sqlite3_vfs routed = {
       .iVersion = 2,
       .szOsFile = sizeof(struct file),
@@ -190,9 +197,8 @@ int tvm_register_vfs(void) {
       .xDelete = vfs_delete,
       .xAccess = vfs_access,
       .xFullPathname = vfs_full_pathname,
-      .xRandomness = system->xRandomness,
+      .xRandomness = vfs_randomness,
       .xSleep = vfs_sleep,
-      .xCurrentTime = system->xCurrentTime,
       .xCurrentTimeInt64 = vfs_time,
   };
   int code = SQLITE_OK;

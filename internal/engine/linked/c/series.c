@@ -1,11 +1,9 @@
-//go:build cgo && !libsqlite3
-
 // generate_series(start, stop, step), which mattn's build leaves out:
 // https://sqlite.org/series.html
 //
 // Conditions on the value narrow the range, so that a series with no stop can end. SQLite still
 // checks them. Distances are unsigned, since a series may span all 64 bits.
-#include "native.h"
+#include "linked.h"
 
 char *sqlite3_mprintf(const char *format, ...);
 int sqlite3_vtab_config(sqlite3 *db, int option, ...);
@@ -18,7 +16,7 @@ enum column { VALUE, START, STOP, STEP };
 enum operand { BY_START, BY_STOP, BY_STEP, BY_EQUAL, BY_LOW, BY_HIGH, OPERANDS };
 enum { ASCENDING = 1 << OPERANDS, DESCENDING = 2 << OPERANDS };
 
-struct cursor {
+struct series {
   sqlite3_vtab_cursor base;
   i64 given[3];  // start, stop and step
   u64 value, last, stride;
@@ -79,7 +77,7 @@ static int series_plan(sqlite3_vtab *table, sqlite3_index_info *info) {
 }
 
 static int series_open(sqlite3_vtab *table, sqlite3_vtab_cursor **cursor) {
-  return (*cursor = zeroed(sizeof(struct cursor))) ? SQLITE_OK : SQLITE_NOMEM;
+  return (*cursor = zeroed(sizeof(struct series))) ? SQLITE_OK : SQLITE_NOMEM;
 }
 
 static int series_close(sqlite3_vtab_cursor *cursor) {
@@ -97,7 +95,7 @@ static void narrow(i64 *low, i64 *high, int operand, sqlite3_value *value) {
 }
 
 // place puts the cursor on the series' first member within [low, high].
-static void place(struct cursor *c, i64 low, i64 high, int plan) {
+static void place(struct series *c, i64 low, i64 high, int plan) {
   i64 start = c->given[0], stop = c->given[1], step = c->given[2];
   bool rising = step > 0;
   i64 from = rising ? (start > low ? start : low) : (start < high ? start : high);
@@ -117,10 +115,10 @@ static void place(struct cursor *c, i64 low, i64 high, int plan) {
 
 static int series_filter(sqlite3_vtab_cursor *cursor, int plan, const char *text, int count,
                          sqlite3_value **arguments) {
-  struct cursor *c = (struct cursor *)cursor;
+  struct series *c = (struct series *)cursor;
   i64 low = INT64_MIN, high = INT64_MAX;
   bool capped = plan & (1 << BY_EQUAL | 1 << BY_HIGH);
-  *c = (struct cursor){c->base, {INT64_MIN, capped ? INT64_MAX : UINT32_MAX, 1}, .done = true};
+  *c = (struct series){c->base, {INT64_MIN, capped ? INT64_MAX : UINT32_MAX, 1}, .done = true};
   for (int operand = 0; operand < OPERANDS; operand++) {
     if (!(plan & 1 << operand)) continue;
     sqlite3_value *value = *arguments++;
@@ -137,22 +135,22 @@ static int series_filter(sqlite3_vtab_cursor *cursor, int plan, const char *text
 }
 
 static int series_next(sqlite3_vtab_cursor *cursor) {
-  struct cursor *c = (struct cursor *)cursor;
+  struct series *c = (struct series *)cursor;
   c->done = c->value == c->last;
   c->value += c->stride;
   return SQLITE_OK;
 }
 
-static int series_ended(sqlite3_vtab_cursor *cursor) { return ((struct cursor *)cursor)->done; }
+static int series_ended(sqlite3_vtab_cursor *cursor) { return ((struct series *)cursor)->done; }
 
 static int series_column(sqlite3_vtab_cursor *cursor, sqlite3_context *context, int column) {
-  struct cursor *c = (struct cursor *)cursor;
+  struct series *c = (struct series *)cursor;
   sqlite3_result_int64(context, column == VALUE ? (i64)c->value : c->given[column - START]);
   return SQLITE_OK;
 }
 
 static int series_rowid(sqlite3_vtab_cursor *cursor, i64 *rowid) {
-  *rowid = ((struct cursor *)cursor)->value;
+  *rowid = ((struct series *)cursor)->value;
   return SQLITE_OK;
 }
 

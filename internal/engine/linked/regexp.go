@@ -1,6 +1,4 @@
-//go:build cgo && !libsqlite3
-
-package native
+package linked
 
 import (
 	"regexp"

@@ -1,10 +1,8 @@
-//go:build cgo && !libsqlite3
-
-// The functions that the wasm build has and mattn's leaves out: regexp, and those of
+// The functions that the wasm32 builds have and mattn's leaves out: regexp, and those of
 // https://sqlite.org/lang_mathfunc.html. SQLite turns a result that is not a number into NULL.
 #include <math.h>
 
-#include "native.h"
+#include "linked.h"
 
 int sqlite3_compileoption_used(const char *option);
 

@@ -1,7 +1,8 @@
-// The native engine's C, and how it calls back into Go.
+// How Go calls a SQLite that is linked with our C, and how that calls back.
 //
 // Go enters through tvm_enter, which notes the connection's port for the thread. A goroutine stays
-// on its thread for the whole of a cgo call, so that is how a VFS method knows whom it serves.
+// on its thread for the whole of a cgo call, and a guest has one thread and one connection. So
+// that is how a VFS method knows whom it serves.
 #pragma once
 
 #include "calls.h"
@@ -14,8 +15,8 @@ struct snapshot {
 };
 
 struct port {
-  struct frame frame;
-  void *machine;    // in Go, and pinned
+  struct frame *frame;
+  void *machine;    // the native engine's, in Go, and pinned
   sqlite3 *db;      // whose statement is being compiled or run
   sqlite3 *hooked;  // the connection itself, once it has hooks
   struct snapshot snapshot;
@@ -26,12 +27,13 @@ struct port {
   bool busy_handler_lost;
 };
 
-// What C asks of Go. The operands of each are in host.go.
+// What C asks of Go. The operands of each are in ../host.go.
 enum request {
   HOST_PROGRESS,
   HOST_BUSY,
   HOST_SLEEP,
   HOST_TIME,
+  HOST_RANDOM,
   HOST_FUNCTION,
   HOST_STEP,
   HOST_INVERSE,
@@ -65,6 +67,7 @@ enum request {
   FILE_MAP_INDEX,
   FILE_LOCK_INDEX,
   FILE_UNMAP_INDEX,
+  FILE_BARRIER,
 };
 
 // What VFS_OPEN fills in.
@@ -74,7 +77,7 @@ struct opened {
   bool has_index;
 };
 
-struct port *tvm_new_port(void);
+struct port *tvm_new_port(void);  // with a frame, in one block from sqlite3_malloc64
 i64 tvm_enter(uintptr_t port, int operation, i64 db, i64 a, i64 b, i64 c);
 int tvm_register_vfs(void);
 

@@ -1,0 +1,7 @@
+// All of our C that is linked with SQLite, as one unit.
+#include "calls.c"
+#include "functions.c"
+#include "port.c"
+#include "series.c"
+#include "tables.c"
+#include "vfs.c"

@@ -1,0 +1,26 @@
+// How SQLite is built for the wasm64 guest: https://sqlite.org/compile.html
+#pragma once
+
+#define SQLITE_OS_OTHER 1
+#define SQLITE_THREADSAFE 0
+#define SQLITE_BYTEORDER 1234
+#define SQLITE_DEFAULT_MEMSTATUS 0
+#define SQLITE_OMIT_AUTOINIT 1
+#define SQLITE_OMIT_DEPRECATED 1
+#define SQLITE_OMIT_DESERIALIZE 1
+#define SQLITE_OMIT_LOAD_EXTENSION 1
+#define SQLITE_OMIT_SHARED_CACHE 1
+#define HAVE_LOCALTIME_R 1
+#define HAVE_MALLOC_H 1
+#define HAVE_MALLOC_USABLE_SIZE 1
+#define HAVE_STDINT_H 1
+#define HAVE_STRCHRNUL 1
+
+// What the wasm32 guest has of the amalgamation's features.
+#define SQLITE_ENABLE_FTS5 1
+#define SQLITE_ENABLE_GEOPOLY 1
+#define SQLITE_ENABLE_MATH_FUNCTIONS 1
+#define SQLITE_ENABLE_RTREE 1
+#define SQLITE_ENABLE_STAT4 1
+#define SQLITE_LIKE_DOESNT_MATCH_BLOBS 1
+#define SQLITE_SOUNDEX 1
