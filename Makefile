@@ -83,6 +83,11 @@ $(WASM64): $(C_FILES) internal/guest/wasm64/build.sh go.mod
 wasm64: $(WASM64)
 	CGO_ENABLED=0 go build -tags tvmsql_wasm64 -ldflags '-X github.com/tvmsql/tvmsql/internal/sqldriver.DefaultEngine=wasm64' -o bin/tvmsql64 ./cmd/tvmsql
 
+# The suites on both of its engines. The plain one has no budgets or forks, and so runs those that need none. SHORT=-short samples them.
+test64: wasm64
+	TVM_ENGINE=wasm64 CGO_ENABLED=0 $(GO_TEST) -tags tvmsql_wasm64 $(SHORT) $(ENGINE_SUITES) $(GUEST_SUITES)
+	TVM_ENGINE=wasm64-plain CGO_ENABLED=0 $(GO_TEST) -tags tvmsql_wasm64 $(SHORT) ./tests/driver ./internal/testenv/slt ./internal/vfs/vfsdisk
+
 capacity:
 	TVM_COMBINED_4GIB=1 go run ./cmd/tvmsql capacity
 

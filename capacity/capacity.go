@@ -6,6 +6,8 @@
 //
 //	TVM_COMBINED_4GIB=1 go test ./capacity    d, e and f: past 4 GiB
 //	TVM_BEYOND_RAM=1 go test ./capacity       g and h: past the budget
+//
+// Cases i and j join the first line in a build that has the wasm64 engines.
 package capacity
 
 import (
@@ -42,6 +44,8 @@ func All(size int64) []proof.Proof {
 		{Name: "f", About: "a 10 GB disk database with a 6 GB hot set", Gate: combined, Run: hotSet},
 		{Name: "g", About: "6 GiB in a budget of 512 MiB", Gate: beyond, Run: func(r *proof.Run) { overBudget(r, 6*gib, 512*mib) }},
 		{Name: "h", About: "32 GiB in a budget of 2 GiB", Gate: beyond, Run: func(r *proof.Run) { overBudget(r, 32*gib, 2*gib) }},
+		{Name: "i", About: "over 5 GiB in linear memory, on wasm64-plain", Gate: combined, Needs: "wasm64-plain", Run: inLinearMemory},
+		{Name: "j", About: "a statement whose heap passes 4 GiB, on wasm64", Gate: combined, Needs: "wasm64", Run: largeHeap},
 	}
 }
 

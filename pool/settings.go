@@ -11,7 +11,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
 )
 
-// checkEnvironment lets "native" pass, since $TVM_ENGINE is for the whole program and a pool always runs a guest.
+// checkEnvironment lets every engine pass, since $TVM_ENGINE is for the whole program and a pool always runs a wasm32 guest.
 func checkEnvironment() error {
 	name := os.Getenv("TVM_ENGINE")
 	if name == "" || name == "auto" || name == "native" || engine.New(name, engine.Settings{}) != nil {

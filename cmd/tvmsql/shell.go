@@ -122,7 +122,7 @@ func (r *run) main(ctx context.Context, args []string) error {
 	if r.Options = options; err == nil && r.storage.ownTiers {
 		var dir *tvm.Directory
 		dir, err = tvm.New(tiers)
-		r.Options = append(r.Options, tvmsql.WithDirectory(dir))
+		r.Options = append(r.Options, tvmsql.WithMemory(tiers.Budget), tvmsql.WithDirectory(dir)) // the first lets an engine refuse a budget
 	}
 	if err == nil {
 		err = r.work(ctx, args)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/cmd/tvmsql/internal/report"
+	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/kv/external"
 	_ "github.com/tvmsql/tvmsql/native" // empty without cgo
@@ -64,10 +65,14 @@ func addStorageFlags(c *cobra.Command) *storage {
 		})
 		choices(c, name, words...)
 	}
-	parameter("engine", "run SQLite on `ENGINE`: wasm, native, wazero or auto (default $TVM_ENGINE, or wasm)", "wasm", "native", "wazero", "auto")
+	engines, guestMemory := []string{"wasm", "native", "wazero"}, "4GiB"
+	if engine.New("wasm64", engine.Settings{}) != nil {
+		engines, guestMemory = append(engines, "wasm64", "wasm64-plain"), "16GiB on wasm64, and otherwise 4GiB"
+	}
+	parameter("engine", "run SQLite on `ENGINE`: "+strings.Join(engines, ", ")+" or auto (default $TVM_ENGINE, or "+sqldriver.DefaultEngine+")", append(engines, "auto")...)
 	parameter("parallel", "give a large scan at most `N` workers; off leaves it to SQLite (default auto: one for each core)", "auto", "off")
 	parameter("cold-cache", "keep evicted pages in a region: `WHEN` is on, off, or auto, which keeps what cache_size asks of a disk file", "on", "off", "auto")
-	parameter("guest-memory", "cap the guest's linear memory at `SIZE` (default 4GiB)")
+	parameter("guest-memory", "cap the guest's linear memory at `SIZE` (default "+guestMemory+")")
 	parameter("pcache", "use the page cache `NAME`: tvm, or stock as a baseline", "tvm", "stock")
 	parameter("malloc", "use the allocator `NAME`: tvm, or stock as a baseline", "tvm", "stock")
 	return s

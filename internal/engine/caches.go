@@ -9,6 +9,7 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 	"github.com/tvmsql/tvmsql/internal/sys/loans"
+	"github.com/tvmsql/tvmsql/internal/vfs/files"
 )
 
 // PRAGMA cache_size is a wish. A connection borrows from the budget what its page caches and a sort would take, and
@@ -80,10 +81,13 @@ func (c *Conn) cacheSize(number int) *int32 {
 	return nil
 }
 
-func (c *Conn) openCaches() {
+func (c *Conn) openCaches(main files.Location) {
 	s := &c.caches
 	s.loan, s.setting = loans.Of(c.Files.Directory).Open(c.reviewCaches), c.cacheSize(0)
 	s.all = []cache{{schema: "main", unit: -1 << 10}} // the field is 0 until SQLite reads the schema
+	if main.VFS == nil && main.Name == ":memory:" {   // SQLite's own, whose cache is the database and cannot shrink
+		s.setting = nil
+	}
 }
 
 // settleCaches runs before each statement. Its failures are left for that statement to meet.

@@ -99,7 +99,7 @@ func Open(ctx context.Context, config Config) (*Conn, error) {
 	}
 	if err = c.enter(ctx); err == nil {
 		if c.db, err = c.open(config.Database, config.Flags); err == nil {
-			c.openCaches()
+			c.openCaches(config.Database)
 		}
 		c.leave()
 	}

@@ -108,3 +108,24 @@ func TestATrapWaitsForAnArchiveWithoutTheMutex(t *testing.T) {
 	}
 	Want(t, loader, "0", "SELECT count(*) FROM sqlite_schema")
 }
+
+func TestOverflowOnWasm64CostsOneConnection(t *testing.T) {
+	if engine.New("wasm64", engine.Settings{}) == nil {
+		t.Skip("this build has no wasm64 engine: make test64 runs this")
+	}
+	for _, c := range []struct{ engine, dsn, gone string }{{"wasm64", ":memory:", ""}, {"wasm64-plain", Path(t), ""}, {"wasm64-plain", ":memory:", "is gone"}} {
+		e := guest.New(c.engine, engine.Settings{})
+		e.SetStackSize(32 << 10)
+		small := func(c *sqldriver.Config) { c.Engine = e }
+		db, neighbour := Open(t, c.dsn, small), Open(t, ":memory:", small)
+		Exec(t, db, "CREATE TABLE t(x); INSERT INTO t VALUES (1)")
+		Exec(t, neighbour, "CREATE TABLE t(x); INSERT INTO t VALUES (1)")
+		Fails(t, db, "INSERT INTO t VALUES (2), ("+overflow+")", tvmsql.ErrInternal, "stack overflowed")
+		Want(t, neighbour, "1", "SELECT sum(x) FROM t")
+		if c.gone != "" {
+			Fails(t, db, "SELECT 1", tvmsql.ErrInternal, c.gone)
+		} else {
+			Want(t, db, "1", "SELECT sum(x) FROM t")
+		}
+	}
+}

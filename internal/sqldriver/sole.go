@@ -39,6 +39,9 @@ func (c *Config) resolveInLinearMemory(dir *tvm.Directory) (database, error) {
 	if c.Tiers.Budget != 0 {
 		return database{}, fmt.Errorf("%w, or cap that memory (--guest-memory, _guest_memory)", errNotInRegions)
 	}
+	if c.Safe {
+		return database{}, fmt.Errorf("%w: %s, and _safe must be free to close connections: use the engine wasm64", errors.ErrUnsupported, inLinear)
+	}
 	c.place = inLinearMemory
 	return database{dir: dir, location: files.Location{Name: memoryName}, sole: &sole{lent: make(chan struct{}, 1)}}, nil
 }

@@ -74,7 +74,11 @@ func (c *Connector) copy(ctx context.Context, to, from end, progress Progress, s
 		return c.copyByWayOfRegion(ctx, to, from, progress)
 	case to.holder != nil:
 		job.Other, job.Flags, job.Inward = from.Location, from.flags, true
-		return to.holder.Copy(ctx, job)
+		err := to.holder.Copy(ctx, job)
+		if c.sole != nil && errors.Is(err, sqlerr.ReadOnly) {
+			return fmt.Errorf("%w: %s, where a database that has tables cannot take another page size", err, inLinear)
+		}
+		return err
 	case from.holder != nil:
 		return from.holder.Copy(ctx, job)
 	}

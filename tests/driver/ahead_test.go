@@ -70,6 +70,7 @@ func TestClosingAScanLeavesItsTransactionAlone(t *testing.T) {
 }
 
 func TestSortingLeavesTheCacheSizeAsItWasSet(t *testing.T) {
+	NeedsRegions(t)
 	conn := Conn(t, Open(t, ":memory:?_cache_size=-65536"))
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()

@@ -31,6 +31,7 @@ func cached(t *testing.T, db *sql.DB, conn *sql.Conn, table string) bool {
 }
 
 func TestCacheSizeIsAWish(t *testing.T) {
+	NeedsRegions(t)
 	path := Path(t)
 	Exec(t, Open(t, path), blobs("small", 1)+";"+blobs("t", 24))
 	for _, set := range []string{"PRAGMA %s.cache_size=-524288", "/* pages */ pragma %s.CACHE_SIZE(131072)"} {
@@ -57,6 +58,7 @@ func TestCacheSizeIsAWish(t *testing.T) {
 }
 
 func TestCachesGiveWayToData(t *testing.T) {
+	NeedsRegions(t)
 	dir, path := testenv.Directory(t, tvm.Config{Budget: 64 * megabyte}), Path(t)
 	Exec(t, Open(t, path), blobs("t", 8))
 	file := Open(t, path+"?"+hugeCache, tvmsql.WithDirectory(dir))

@@ -14,6 +14,7 @@ import (
 )
 
 func TestExclusiveModeRecoversFromAFullRegion(t *testing.T) {
+	NeedsRegions(t)
 	for _, mode := range []string{"delete", "persist", "memory", "off"} {
 		db := Conn(t, OpenIn(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: tvm.NoSpill}, ":memory:?_locking_mode=exclusive&_cache_size=20&_journal_mode="+mode))
 		Exec(t, db, "CREATE TABLE t AS SELECT randomblob(900) AS b FROM generate_series(1, 2500)")
@@ -57,6 +58,7 @@ func TestExclusiveModeSavesLoadsAndCopies(t *testing.T) {
 }
 
 func TestAnExclusiveReaderOfARegionSeesLaterCommits(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, ":memory:")
 	reader := Conn(t, db)
 	Exec(t, reader, "PRAGMA locking_mode=EXCLUSIVE; SELECT * FROM sqlite_schema")

@@ -36,6 +36,9 @@ func TestFunctions(t *testing.T) {
 
 func TestPanicInACollationCommitsNothing(t *testing.T) {
 	everyPlace(t, func(t *testing.T, dsn string) {
+		if strings.HasPrefix(dsn, ":memory:") {
+			NeedsRegions(t)
+		}
 		db := Open(t, dsn, tvmsql.WithCollation("reverse", func(a, b string) int {
 			if a == "boom" || b == "boom" {
 				panic("boom")

@@ -45,6 +45,7 @@ func TestHooksHearChangesAndEndsInOrder(t *testing.T) {
 }
 
 func TestAHookThatMisbehavesIsAnError(t *testing.T) {
+	NeedsRegions(t)
 	options := map[string]func(act func()) tvmsql.Option{
 		"update":   func(act func()) tvmsql.Option { return tvmsql.WithUpdateHook(func(tvmsql.Change) { act() }) },
 		"commit":   func(act func()) tvmsql.Option { return tvmsql.WithCommitHook(func() error { act(); return nil }) },
@@ -98,6 +99,7 @@ func TestATransactionWhoseChangesWentUnheardCannotCommit(t *testing.T) {
 }
 
 func TestAConnectHookPreparesEachConnection(t *testing.T) {
+	NeedsRegions(t)
 	other := Path(t)
 	db := Open(t, ":memory:", tvmsql.WithConnectHook(func(ctx context.Context, conn *sql.Conn) error {
 		_, err := conn.ExecContext(ctx, "ATTACH ? AS other; CREATE TABLE IF NOT EXISTS other.t AS SELECT 5 x", other)

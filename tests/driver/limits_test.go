@@ -30,7 +30,7 @@ func TestDeepSQLWithinTheLimitsRuns(t *testing.T) {
 	} {
 		Want(t, db, want, query)
 	}
-	Want(t, Conn(t, db), "1000", `PRAGMA recursive_triggers=ON; CREATE TABLE t(n);
+	Want(t, db, "1000", `PRAGMA recursive_triggers=ON; CREATE TABLE t(n);
 		CREATE TRIGGER r AFTER INSERT ON t WHEN new.n < 1000 BEGIN INSERT INTO t VALUES (new.n + 1); END;
 		INSERT INTO t VALUES (1); SELECT count(*) FROM t`)
 	args := make([]any, 32766)

@@ -77,7 +77,7 @@ func TestOtherTextOfAReal(t *testing.T) {
 	}
 	// Stored keys and indexes on expressions may hold this text, so it stays as it has been.
 	want := "0.333333333333333"
-	if Query(t, conn, "SELECT engine FROM tvm_stats") == "native" {
+	if engine := Query(t, conn, "SELECT engine FROM tvm_stats"); engine != "wasm" && engine != "wazero" {
 		want = "0.33333333333333332"
 	}
 	Want(t, conn, want+"|"+want, "SELECT CAST(x AS TEXT), x || '' FROM (SELECT 1 / 3.0 AS x) WHERE json(x) ->> '$' IS NOT NULL")

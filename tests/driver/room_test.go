@@ -30,6 +30,7 @@ func TestDeletedRowsMakeRoom(t *testing.T) {
 }
 
 func TestAFullDatabaseCanBeEmptied(t *testing.T) {
+	NeedsRegions(t)
 	limit := int64(testenv.Sample(100, 200)) << 20
 	for _, emptying := range []string{"DELETE FROM t", "DROP TABLE t; " + createBlobs, "DELETE FROM t WHERE id > 10"}[:testenv.Sample(1, 3)] {
 		db := OpenIn(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: limit}, ":memory:")
@@ -46,6 +47,7 @@ func TestAFullDatabaseCanBeEmptied(t *testing.T) {
 }
 
 func TestFreedPagesOutlastReadersAndRollbacks(t *testing.T) {
+	NeedsRegions(t)
 	for _, settings := range []string{"", "_auto_vacuum=incremental", "_journal_mode=memory&_cache_size=10"} {
 		db := Open(t, ":memory:?"+settings)
 		Exec(t, db, createBlobs+";"+addBlobs, 6000)
@@ -63,6 +65,7 @@ func TestFreedPagesOutlastReadersAndRollbacks(t *testing.T) {
 }
 
 func TestCopyUnderOneBudgetSharesPages(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, ":memory:?_busy_timeout=10")
 	Exec(t, db, createBlobs+";"+addBlobs, 8000)
 	idle := Conn(t, db)

@@ -88,6 +88,7 @@ func TestADiskFileTakesOnlyItsCacheSize(t *testing.T) {
 }
 
 func TestFreedMemoryGoesBackToTheSystem(t *testing.T) {
+	NeedsRegions(t)
 	if !alone(t, "true") {
 		return
 	}
@@ -108,6 +109,7 @@ func TestFreedMemoryGoesBackToTheSystem(t *testing.T) {
 }
 
 func TestManyConnectionsUnderALimitOfAddressSpace(t *testing.T) {
+	NeedsRegions(t)
 	if !alone(t, "ulimit -v 8000000") {
 		return
 	}

@@ -38,6 +38,7 @@ func keepWriting(t *testing.T, db *sql.DB) {
 }
 
 func TestWritingWhileIterating(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, ":memory:?_busy_timeout=0&_cache_size=5")
 	Exec(t, db, createAccounts)
 	Want(t, db, "delete", "PRAGMA journal_mode=WAL")
@@ -58,6 +59,7 @@ func TestWritingWhileIterating(t *testing.T) {
 }
 
 func TestReadersNeverWaitAndSeeWholeCommits(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, ":memory:?_busy_timeout=0&_cache_size=5")
 	Exec(t, db, createAccounts)
 	writer, reader := Conn(t, db), Conn(t, db)
@@ -74,6 +76,7 @@ func TestReadersNeverWaitAndSeeWholeCommits(t *testing.T) {
 }
 
 func TestForks(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, ":memory:")
 	Exec(t, db, createAccounts)
 	before := Stats(t, db).HotBytes
@@ -109,6 +112,7 @@ func TestForks(t *testing.T) {
 }
 
 func TestLoadSeesALiveLog(t *testing.T) {
+	NeedsRegions(t)
 	path := Path(t)
 	source := Open(t, path+"?_pragma=page_size(1024)&_journal_mode=wal&_sync=off&_pragma=wal_autocheckpoint(0)")
 	Exec(t, source, createAccounts)
@@ -157,6 +161,7 @@ func TestSaveWhileWriting(t *testing.T) {
 
 // None of these commits needs to change the first page: see header.IsVersionCheck.
 func TestConnectionsSeeEachOthersSmallCommits(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, ":memory:")
 	a, b := Conn(t, db), Conn(t, db)
 	Exec(t, a, "CREATE TABLE t AS SELECT 10 AS n")
@@ -168,6 +173,7 @@ func TestConnectionsSeeEachOthersSmallCommits(t *testing.T) {
 }
 
 func TestAFailedReadLeavesNoStaleCache(t *testing.T) {
+	NeedsRegions(t)
 	faults := testenv.InjectSpillFaults(t)
 	db := Open(t, ":memory:")
 	reader, writer := Conn(t, db), Conn(t, db)

@@ -95,7 +95,9 @@ func TestEverythingRunsOrThereIsAnError(t *testing.T) {
 			WantError(t, run(db, "SELECT 1; INSERT INTO t VALUES (1)"), tvmsql.ErrConstraintPrimaryKey)
 			WantError(t, run(db, "BEGIN; DELETE FROM t; oops; COMMIT"), tvmsql.ErrSQL, "oops")
 			WantError(t, run(db, "DELETE FROM t \x00 WHERE x = 1"), tvmsql.ErrSQL, "NUL")
-			Conn(t, db) // the next call needs another connection, and the lock
+			if !Plain() {
+				Conn(t, db) // the next call needs another connection, and the lock
+			}
 			Want(t, db, "3000|;", "INSERT INTO child VALUES (1); SELECT count(*), s FROM t, log")
 		})
 	}

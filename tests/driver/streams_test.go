@@ -17,6 +17,9 @@ import (
 
 func TestBlobs(t *testing.T) {
 	for _, dsn := range []string{":memory:", Path(t)} {
+		if dsn == ":memory:" && Plain() { // which has no second connection
+			continue
+		}
 		db := Open(t, dsn)
 		conn, content := Conn(t, db), []byte(strings.Repeat("0123456", 10_000))
 		Exec(t, conn, "CREATE TABLE t(b); INSERT INTO t VALUES (zeroblob(70000))")
@@ -60,6 +63,7 @@ func TestBlobs(t *testing.T) {
 }
 
 func TestLoadingAndSavingStreams(t *testing.T) {
+	NeedsRegions(t)
 	const summary = "SELECT count(*), sum(length(b)) FROM t"
 	rows := Scale(20_000)
 	for _, dsn := range []string{":memory:?_memory=8MiB", Path(t) + "?_journal_mode=wal"} {

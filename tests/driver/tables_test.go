@@ -29,6 +29,7 @@ func TestStatsTableIsTheSnapshot(t *testing.T) {
 }
 
 func TestRegionsAndFilesJoin(t *testing.T) {
+	NeedsRegions(t)
 	conn := Conn(t, OpenIn(t, tvm.Config{Budget: tvm.MinBudget}, ":memory:?_cold_cache=off"))
 	Exec(t, conn, `ATTACH 'file:it''s"odd?vfs=tvm-mem' AS m; ATTACH ? AS d; PRAGMA d.journal_mode=WAL; CREATE TABLE d.t(x);
 		CREATE TABLE m.t AS SELECT randomblob(1000) FROM generate_series(1, 8000)`, Path(t))
@@ -44,6 +45,7 @@ func TestRegionsAndFilesJoin(t *testing.T) {
 }
 
 func TestConnectionsReadTheTablesAtOnce(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, ":memory:")
 	Exec(t, db, "CREATE TABLE log(hot, n)")
 	var workers sync.WaitGroup

@@ -36,6 +36,7 @@ func directory(t *testing.T, db *sql.DB) *tvm.Directory {
 }
 
 func TestBudgetComesFromOptionDSNOrEnvironment(t *testing.T) {
+	NeedsRegions(t)
 	budget := func(dsn string, options ...tvmsql.Option) int64 {
 		db, err := tvmsql.Open(dsn, options...)
 		testenv.Must(t, err)
@@ -54,6 +55,7 @@ func TestBudgetComesFromOptionDSNOrEnvironment(t *testing.T) {
 }
 
 func TestDatabaseOutgrowsItsBudget(t *testing.T) {
+	NeedsRegions(t)
 	spill := t.TempDir()
 	db := OpenIn(t, tvm.Config{Budget: 16 << 20, SpillDir: spill}, ":memory:")
 	Exec(t, db, createBlobs+";"+addBlobs, 40_000)
@@ -71,6 +73,7 @@ func TestDatabaseOutgrowsItsBudget(t *testing.T) {
 }
 
 func TestFullDatabaseCanDeleteOrGrowItsLimit(t *testing.T) {
+	NeedsRegions(t)
 	db := OpenIn(t, tvm.Config{Budget: 8 << 20, SpillLimit: 8 << 20}, ":memory:")
 	Exec(t, db, createBlobs)
 	rows := 0
@@ -91,6 +94,7 @@ func TestFullDatabaseCanDeleteOrGrowItsLimit(t *testing.T) {
 
 // From the chosen call on, the spill file fails, or damages what it returns.
 func TestSpillFaultAtEveryStep(t *testing.T) {
+	NeedsRegions(t)
 	faults := testenv.InjectSpillFaults(t)
 	for _, kind := range []string{"full", "broken", "damaged"} {
 		failures := 0
@@ -187,6 +191,7 @@ func (f *flaky) Get(keys []uint64) ([][]byte, error) {
 }
 
 func TestAFailedBatchKeepsThePagesWrittenBeforeIt(t *testing.T) {
+	NeedsRegions(t)
 	tier, err := external.Open(t.Context(), kv.NewMemory(kv.Limits{}), external.Config{})
 	testenv.Must(t, err)
 	t.Cleanup(func() { testenv.Must(t, tier.Close()) })

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -76,6 +77,9 @@ func TestReadThenWriteTransactionsAllSucceed(t *testing.T) {
 
 func TestLocksAndTheContext(t *testing.T) {
 	everyPlace(t, func(t *testing.T, dsn string) {
+		if strings.HasPrefix(dsn, ":memory:") {
+			NeedsRegions(t)
+		}
 		db := Open(t, dsn)
 		Exec(t, db, "CREATE TABLE t(x)")
 		writer, reader := begin(t, db, nil), begin(t, db, &sql.TxOptions{ReadOnly: true})
@@ -146,6 +150,7 @@ func TestFirstRowDoesNotWaitForTheSecond(t *testing.T) {
 
 // count(*) reads every page in one step of SQLite's machine, which never asks the progress handler.
 func TestCancelReachesLoopsWithoutProgress(t *testing.T) {
+	NeedsRegions(t)
 	ctx, cancel := context.WithCancel(t.Context())
 	db := Open(t, ":memory:?_cache_size=5", withCancelFunction(cancel))
 	Exec(t, db, "CREATE TABLE t AS SELECT zeroblob(3000) FROM generate_series(1, 2000)")

@@ -31,6 +31,7 @@ func fullText(t *testing.T, db *sql.DB) string {
 }
 
 func TestSafeModeBoundsSizes(t *testing.T) {
+	NeedsRegions(t)
 	count := func(args []driver.Value) (driver.Value, error) { return len(args), nil }
 	db := Open(t, untrustedDSN, tvmsql.WithFunction(tvmsql.Function{Name: "arguments", Args: -1, Call: count}))
 	longName := strings.Repeat("n", 50_000)
@@ -63,6 +64,7 @@ func TestSafeModeBoundsSizes(t *testing.T) {
 }
 
 func TestSafeModeRefusesLongCalls(t *testing.T) {
+	NeedsRegions(t)
 	db := Open(t, untrustedDSN+"&_cslike=on")
 	Exec(t, db, "CREATE TABLE t(long, short, document); INSERT INTO t VALUES ("+letters(200_000)+", "+letters(900)+", json_object('a', "+letters(50_000)+"))")
 	for _, call := range []string{
@@ -73,7 +75,10 @@ func TestSafeModeRefusesLongCalls(t *testing.T) {
 		t.Run(call, func(t *testing.T) { Fails(t, db, "SELECT "+call+" FROM t", tvmsql.ErrTooBig, "comparisons") })
 	}
 	refused := []string{"rtreenode(2, x'00000000')", "sqlite_log(0, 'a')", "fts3_tokenizer('simple')"}
-	if Stats(t, db).Engine != "native" {
+	switch Stats(t, db).Engine {
+	case "wasm64":
+		refused = []string{"rtreenode(2, x'00000000')", "geopoly_overlap('', '')"}
+	case "wasm", "wazero":
 		refused = []string{"decimal_mul(2, 3)", "decimal_pow2(3)", "spellfix1_editdist('a', 'b')", "editdist3('a', 'b')", "geopoly_overlap('', '')", "geopoly_group_bbox('')"}
 		Fails(t, db, "CREATE VIRTUAL TABLE words USING spellfix1", tvmsql.ErrAuth, "spellfix1")
 	}
@@ -84,6 +89,7 @@ func TestSafeModeRefusesLongCalls(t *testing.T) {
 
 // SQLite asks no authorizer about the functions in a stored schema.
 func TestSafeModeGuardsTheSchemaToo(t *testing.T) {
+	NeedsRegions(t)
 	path := Path(t)
 	Exec(t, Open(t, path), `CREATE TABLE a(x CHECK (rtreedepth(x) >= 0)); CREATE TABLE b(x DEFAULT (rtreedepth(x'0000')));
 		CREATE TABLE c(x, y); CREATE INDEX trimmed ON c(trim(x, y))`)
@@ -95,6 +101,7 @@ func TestSafeModeGuardsTheSchemaToo(t *testing.T) {
 }
 
 func TestSafeModeStopsSoonAfterACancel(t *testing.T) {
+	NeedsRegions(t)
 	for name, c := range map[string]struct {
 		query string
 		pause time.Duration // in each call after the first
@@ -130,6 +137,7 @@ func TestSafeModeStopsSoonAfterACancel(t *testing.T) {
 }
 
 func TestSafeModeLeavesNothingForTheNextUser(t *testing.T) {
+	NeedsRegions(t)
 	const state = `SELECT *, 'a' LIKE 'A', (SELECT count(*) FROM sqlite_temp_schema), (SELECT count(*) FROM t)
 		FROM pragma_foreign_keys, pragma_defer_foreign_keys, pragma_recursive_triggers, pragma_automatic_index, pragma_reverse_unordered_selects, pragma_analysis_limit`
 	for statement, refused := range map[string]bool{
@@ -156,6 +164,7 @@ func TestSafeModeLeavesNothingForTheNextUser(t *testing.T) {
 }
 
 func TestSafeModeDoesNotTrustTheSchema(t *testing.T) {
+	NeedsRegions(t)
 	secret := tvmsql.WithFunction(tvmsql.Function{Name: "secret", Call: func([]driver.Value) (driver.Value, error) { return 7, nil }})
 	const throughView = "CREATE VIEW v AS SELECT secret(); SELECT * FROM v"
 	db := Open(t, untrustedDSN, secret)
@@ -166,6 +175,7 @@ func TestSafeModeDoesNotTrustTheSchema(t *testing.T) {
 }
 
 func TestSafeModeAnswersOrdinaryQueriesAlike(t *testing.T) {
+	NeedsRegions(t)
 	for _, settings := range []string{"", "&_cslike=on&_pragma=encoding('UTF-16le')"} {
 		connections := 0
 		counting := tvmsql.WithConnectHook(func(context.Context, *sql.Conn) error { connections++; return nil })

@@ -39,6 +39,7 @@ func TestValuesRoundTrip(t *testing.T) {
 			t.Fatalf("got %.40q and %.40q, want %.40q: %v", a, b, want, rows.Err())
 		}
 	}
+	testenv.Must(t, rows.Close())
 	type id uint16
 	Want(t, db, "null|1|7|x|null", "SELECT typeof(?), ?, ?, ?, typeof(?)", []byte(nil), true, id(7), sql.NullString{String: "x", Valid: true}, (*int)(nil))
 	for _, bad := range []any{uint64(math.MaxUint64), struct{}{}, time.Date(10000, 1, 1, 0, 0, 0, 0, time.UTC)} {

@@ -23,7 +23,7 @@ func main() {
 			}
 			return tvmsql.Open(memory, tvmsql.WithMemory(8<<30))
 		},
-		OnDisk:   func(path string) (*sql.DB, error) { return tvmsql.Open(path) },
+		OnDisk: func(path string) (*sql.DB, error) { return tvmsql.Open(path) },
 		Within: func(bytes int64, folder string) (*sql.DB, error) {
 			return tvmsql.Open(fmt.Sprintf("%s&_memory=%d&_spill_dir=%s", memory, bytes, url.PathEscape(folder)))
 		},

@@ -50,9 +50,11 @@ func (d *Direct[P]) call(f *Function, args ...int64) int64 {
 func (d *Direct[P]) Xcreate(kind int32, limit int64) int32 {
 	return int32(d.call(create, int64(kind), limit))
 }
-func (d *Direct[P]) Xdestroy(region int32) int32     { return int32(d.call(destroy, int64(region))) }
-func (d *Direct[P]) Xalloc(region, size int32) int64 { return d.call(alloc, int64(region), int64(size)) }
-func (d *Direct[P]) Xlast_error() int32              { return int32(d.call(lastError)) }
+func (d *Direct[P]) Xdestroy(region int32) int32 { return int32(d.call(destroy, int64(region))) }
+func (d *Direct[P]) Xalloc(region, size int32) int64 {
+	return d.call(alloc, int64(region), int64(size))
+}
+func (d *Direct[P]) Xlast_error() int32 { return int32(d.call(lastError)) }
 
 func (d *Direct[P]) Xread(handle int64, to P, size int32) int32 {
 	return int32(d.call(read, handle, address(to), int64(size)))

@@ -38,3 +38,4 @@ cp $work/generated.dat $out
 { printf '//go:build %s\n\n' $tag && rename $work/libc.go && printf '\nconst RunMakeWasm64First = true\n'; } >$out/generated_libc.go
 rename $work/generated.go >$work/renamed.go
 mv $work/renamed.go $out/generated.go
+rm -r $work

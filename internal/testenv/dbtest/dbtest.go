@@ -47,6 +47,16 @@ func Engines(t testenv.Failer) []string {
 	return []string{"wasm", "wazero"}
 }
 
+// Plain reports whether :memory: is SQLite's own on the engine that the tests run on.
+func Plain() bool { return os.Getenv("TVM_ENGINE") == "wasm64-plain" }
+
+// NeedsRegions skips a test that needs :memory: to be in regions: for a budget, a fork, or a second connection.
+func NeedsRegions(t testing.TB) {
+	if Plain() {
+		t.Skip("on wasm64-plain, :memory: is not in regions and has one connection")
+	}
+}
+
 // Conn takes a connection until the test ends.
 func Conn(t testenv.Failer, db *sql.DB) *sql.Conn {
 	t.Helper()

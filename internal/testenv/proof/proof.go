@@ -9,8 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/tvmsql/tvmsql"
+	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/sys/spill"
 	_ "github.com/tvmsql/tvmsql/native" // for TVM_ENGINE
 	"github.com/tvmsql/tvmsql/tvm"
@@ -22,11 +24,16 @@ type Proof struct {
 	Name  string
 	About string
 	Gate  string // the environment variable that must be 1 for it to run unasked, or ""
+	Needs string // an engine that not every program has, or ""
 	Run   func(*Run)
 }
 
 // Wanted reports whether the proof runs when none is named.
-func (p Proof) Wanted() bool { return p.Gate == "" || os.Getenv(p.Gate) == "1" }
+func (p Proof) Wanted() bool {
+	return (p.Gate == "" || os.Getenv(p.Gate) == "1") && p.possible()
+}
+
+func (p Proof) possible() bool { return p.Needs == "" || engine.New(p.Needs, engine.Settings{}) != nil }
 
 // Settings say how to run a proof.
 type Settings struct {
@@ -106,9 +113,9 @@ func (r *Run) directory() *tvm.Directory {
 }
 
 // Open opens a database that is closed when the proof ends.
-func (r *Run) Open(dsn string) *DB {
+func (r *Run) Open(dsn string, options ...tvmsql.Option) *DB {
 	dir := r.directory()
-	db, err := tvmsql.Open(dsn, append([]tvmsql.Option{tvmsql.WithDirectory(dir)}, r.Options...)...)
+	db, err := tvmsql.Open(dsn, slices.Concat([]tvmsql.Option{tvmsql.WithDirectory(dir)}, r.Options, options)...)
 	r.Must(err)
 	db.SetMaxOpenConns(1)
 	r.cleanups = append(r.cleanups, func() { _ = db.Close() })
@@ -118,21 +125,22 @@ func (r *Run) Open(dsn string) *DB {
 }
 
 // Name says which engine runs what follows.
-func (r *Run) Name(engine string) {
-	if engine != r.engine {
-		r.engine = engine
-		r.Note("engine %s: %s", engine, map[string]string{
-			"wasm": "the guest, translated to Go", "wazero": "the guest, under wazero", "native": "no guest"}[engine])
+func (r *Run) Name(name string) {
+	if name != r.engine {
+		r.engine = name
+		r.Note("engine %s: %s", name, map[string]string{
+			"wasm": "the guest, translated to Go", "wazero": "the guest, under wazero", "native": "no guest",
+			"wasm64": "a 64-bit guest, with regions", "wasm64-plain": "a 64-bit guest, with :memory: in its linear memory"}[name])
 	}
 }
 
-// Guest returns the engine for a proof that needs a guest: the chosen one, or the default if that has none.
+// Guest returns the engine for a proof that needs a guest with our page cache: the chosen one, or else the default.
 func (r *Run) Guest() string {
 	db, err := tvmsql.Open(":memory:", r.Options...)
 	r.Must(err)
 	defer db.Close()
 	stats, err := tvmsql.ReadStats(db)
-	if r.Must(err); stats.Engine == "native" {
+	if r.Must(err); stats.Engine == "native" || stats.Engine == "wasm64-plain" {
 		return "wasm"
 	}
 	return stats.Engine

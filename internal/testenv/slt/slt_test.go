@@ -55,6 +55,8 @@ func TestCorpus(t *testing.T) {
 				switch setup {
 				case "tiny":
 					dsn, tiers.Budget = ":memory:?_cache_size=5&_cold_cache=on", tvm.MinBudget
+				case "host":
+					NeedsRegions(t)
 				case "disk":
 					dsn = Path(t) + "?_synchronous=off"
 				}
