@@ -35,9 +35,10 @@ type builder struct {
 	tempDir  string
 	several  bool // there is more than one file
 
-	all    []*column // of every file so far
-	report Report
-	notes  []*note
+	all            []*column       // of every file so far
+	textPartitions map[string]bool // by folded name
+	report         Report
+	notes          []*note
 
 	file
 	batch       *batch
@@ -46,20 +47,22 @@ type builder struct {
 
 // file is the builder's state for one file.
 type file struct {
-	name    string
-	columns []*column
-	names   []string
-	line    int            // of the row being added
-	added   int64          // rows
-	dropped bool           // something was left out that might have been a row
-	repeats map[string]int // how many numbers each name has used up
+	name       string
+	columns    []*column
+	names      []string
+	partitions []partition    // which follow the columns
+	line       int            // of the row being added
+	added      int64          // rows
+	dropped    bool           // something was left out that might have been a row
+	unwrapped  bool           // its lines were in quotes
+	repeats    map[string]int // how many numbers each name has used up
 	// What a number such as 1,234 means, where its own column does not say:
 	semicolons, commas, points bool
 }
 
 func newBuilder(ctx context.Context, o Options, existing []column, tempDir string) *builder {
 	b := &builder{
-		Options: o, lists: o.listed(), ctx: ctx, existing: existing, tempDir: tempDir,
+		Options: o, lists: o.listed(), ctx: ctx, existing: existing, tempDir: tempDir, textPartitions: map[string]bool{},
 		batch: new(batch), full: make(chan *batch, inFlight), empty: make(chan *batch, inFlight),
 	}
 	for range inFlight - 1 {
@@ -78,6 +81,7 @@ func (b *builder) inFile(name string, err error) error {
 // table runs read on one file's worth of rows.
 func (b *builder) table(name string, read func() error) error {
 	b.file = file{name: name, repeats: map[string]int{}}
+	b.startPartitions()
 	earlier := len(b.all)
 	if err := read(); err != nil {
 		return err
@@ -87,7 +91,7 @@ func (b *builder) table(name string, read func() error) error {
 		return errors.New("no row is left: if the guesses are wrong, use --delimiter, --header-line or --no-header-row")
 	case b.added == 0 && (len(b.columns) > 0 || b.several):
 		b.noteFile("the file has no rows", "")
-	case earlier > 0 && (len(b.all) > earlier || len(b.columns) < earlier):
+	case earlier > 0 && (len(b.all) > earlier || len(b.columns)+len(b.partitions) < earlier):
 		b.noteFile("its columns are not those of the files before it, and what a file lacks is NULL", "")
 	}
 	return b.send()
@@ -108,15 +112,11 @@ func (b *builder) addColumn(written string) (*column, error) {
 	if err := b.send(); err != nil {
 		return nil, err
 	}
-	i := slices.IndexFunc(b.all, named)
-	if i < 0 {
-		c, err := b.newColumn(name)
-		if err != nil {
-			return nil, err
-		}
-		i, b.all = len(b.all), append(b.all, c)
+	b.dropPartition(name)
+	c, err := b.columnNamed(name)
+	if err != nil {
+		return nil, err
 	}
-	c := b.all[i]
 	c.startFile(b.Decimal, b.Thousands)
 	b.columns, b.names = append(b.columns, c), append(b.names, c.name)
 	if name != base {
@@ -125,7 +125,11 @@ func (b *builder) addColumn(written string) (*column, error) {
 	return c, nil
 }
 
-func (b *builder) newColumn(name string) (*column, error) {
+// columnNamed returns that of an earlier file, or else a new one.
+func (b *builder) columnNamed(name string) (*column, error) {
+	if i := slices.IndexFunc(b.all, func(c *column) bool { return sameName(c.name, name) }); i >= 0 {
+		return b.all[i], nil
+	}
 	if len(b.all) == maxColumns {
 		return nil, fmt.Errorf("there are more than %d columns, which is SQLite's limit", maxColumns)
 	}
@@ -137,6 +141,7 @@ func (b *builder) newColumn(name string) (*column, error) {
 		}
 		c.adopt(b.existing[i].declared)
 	}
+	b.all = append(b.all, c)
 	return c, nil
 }
 
@@ -152,6 +157,9 @@ func (b *builder) add(line int, cells []cell.Cell) error {
 		} else if err != nil {
 			return atLine(line, err)
 		}
+	}
+	if err := b.storePartitions(); err != nil {
+		return err
 	}
 	if b.FileColumn != "" {
 		b.batch.Values = engine.AppendText(b.batch.Values, b.name)
@@ -182,8 +190,12 @@ func (b *builder) send() error {
 	if b.batch.DropPartialRow(); b.batch.Rows() == 0 {
 		return b.ctx.Err()
 	}
-	if b.batch.names, b.batch.file = b.names, ""; b.FileColumn != "" {
-		b.batch.names = append(slices.Clip(b.names), b.FileColumn)
+	b.batch.names, b.batch.file = slices.Clip(b.names), ""
+	for _, p := range b.partitions {
+		b.batch.names = append(b.batch.names, p.column.name)
+	}
+	if b.FileColumn != "" {
+		b.batch.names = append(b.batch.names, b.FileColumn)
 	}
 	if b.several {
 		b.batch.file = b.name

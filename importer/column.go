@@ -33,6 +33,7 @@ type column struct {
 	numeric  bool // it exists, and SQLite would turn a lookalike into a number
 	textual  bool // it exists, and SQLite would turn a number into text
 
+	clocks
 	nature    nature
 	seen      held
 	told      topic
@@ -40,12 +41,13 @@ type column struct {
 	strayFile string
 
 	// How the current file writes it:
-	mark    byte   // the decimal mark, or 0 while it could be either
-	symbol  string // of its currency, or %
-	trusted bool   // doubtful numbers are numbers
-	sum     float64
-	last    float64 // its latest number, and where that was
-	lastAt  int
+	mark     byte   // the decimal mark, or 0 while it could be either
+	symbol   string // of its currency, or %
+	trusted  bool   // doubtful numbers are numbers
+	decimals int    // the fewest that a fraction has among the first rows, or 0
+	sum      float64
+	last     float64 // its latest number, and where that was
+	lastAt   int
 }
 
 func (c *column) startFile(decimal, thousands byte) {

@@ -26,9 +26,21 @@ func (b *builder) readDelimited(sample []byte, whole bool, rest io.Reader) error
 		o.Delimiter = cmp.Or(o.Delimiter, named[1][0])
 		sample = sample[len(named[0])-len(named[2]):] // its line stays, to be counted
 	}
-	format, err := b.chooseDialect(sample, whole, o)
-	if err != nil {
-		return err
+	best, trials := bestDialect(sample, whole, o)
+	if best != nil && o.Delimiter == 0 && o.Quote == 0 && !b.unwrapped && best.isWrapped(sample, whole, o) {
+		b.unwrapped = true
+		b.noteFile("each line is in quotes as a whole, and is read without them", "--delimiter none keeps one column")
+		return b.readDelimited(takeSample(unwrap(io.MultiReader(bytes.NewReader(sample), rest))))
+	}
+	if best != nil && o.Delimiter == 0 && best.Delimiter == 0 {
+		best = best.cutOtherwise(sample, whole, o)
+	}
+	format := dialects(sample, o)[0]
+	if best != nil {
+		format = best.Format
+		if err := b.settleDialect(best, trials, sample, o); err != nil {
+			return err
+		}
 	}
 	b.semicolons = format.Delimiter == ';'
 	spaced := false
@@ -61,7 +73,7 @@ type textRows struct {
 }
 
 func newTextRows(source io.Reader, f delimited.Format, o Options) *textRows {
-	return &textRows{Reader: delimited.NewReader(source, f), delimiter: f.Delimiter, firstLine: o.HeaderLine, hashes: o.Comment == ""}
+	return &textRows{Reader: delimited.NewReader(source, f), delimiter: f.Delimiter, firstLine: o.HeaderLine, hashes: o.Comment == "" && f.Delimiter != '#' && f.Quote != '#' && f.Escape != '#'}
 }
 
 func (r *textRows) next() (row, error) {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/tvmsql/tvmsql/importer/internal/cell"
 	"github.com/tvmsql/tvmsql/internal/text/delimited"
@@ -141,6 +142,8 @@ func cellSense(c cell.Cell, quoted, spaced bool) float64 {
 	return sense
 }
 
+const usualDelimiters = ",;\t|\x01\x1f"
+
 // dialects lists what the options allow and the sample gives cause to try, the most usual first.
 func dialects(sample []byte, o Options) (formats []delimited.Format) {
 	has := func(text ...byte) bool { return bytes.Contains(sample, text) }
@@ -151,7 +154,7 @@ func dialects(sample []byte, o Options) (formats []delimited.Format) {
 	case Spaces:
 		cuts = []delimited.Format{{Spaces: 1}, {Spaces: 2}}
 	case 0:
-		usual := ",;\t|\x01\x1f"
+		usual := usualDelimiters
 		if extension(o.Name) == ".tsv" {
 			usual = "\t,;|"
 		}
@@ -212,11 +215,9 @@ func eligible(trials []*trial) []*trial {
 	})
 }
 
-// chooseDialect returns how the file is written, and tells of whatever is unusual or in doubt.
-func (b *builder) chooseDialect(sample []byte, whole bool, o Options) (delimited.Format, error) {
-	formats := dialects(sample, o)
-	var trials []*trial
-	for _, f := range formats {
+// bestDialect returns nil if the sample has no rows. It also returns all that were tried.
+func bestDialect(sample []byte, whole bool, o Options) (best *trial, trials []*trial) {
+	for _, f := range dialects(sample, o) {
 		if t := try(sample, whole, f, o); t != nil {
 			trials = append(trials, t)
 		}
@@ -225,21 +226,25 @@ func (b *builder) chooseDialect(sample []byte, whole bool, o Options) (delimited
 	if o.Delimiter == 0 {
 		candidates = eligible(trials)
 	}
-	if len(candidates) == 0 {
-		return formats[0], nil
-	}
-	const tie = 1e-9
-	best := candidates[0]
 	for _, t := range candidates {
-		if lead := t.score() - best.score(); lead > tie || lead > -tie && t.Delimiter != 0 && t.columns > best.columns && t.Quote == best.Quote {
+		if best == nil {
+			best = t
+		} else if lead := t.score() - best.score(); lead > tie || lead > -tie && t.Delimiter != 0 && t.columns > best.columns && t.Quote == best.Quote {
 			best = t
 		}
 	}
+	return best, trials
+}
+
+const tie = 1e-9
+
+// settleDialect tells of whatever is unusual or in doubt about the best one.
+func (b *builder) settleDialect(best *trial, trials []*trial, sample []byte, o Options) error {
 	for _, t := range trials {
 		switch rival := t.Delimiter != 0 && t.Delimiter != best.Delimiter && o.Delimiter == 0 && t.Quote == best.Quote && t.Escape == best.Escape; {
 		case !rival:
 		case t.fit == 1 && t.columns == best.columns && t.columns > 1 && t.score() > best.score()-tie:
-			return t.Format, fmt.Errorf("both %q and %q cut every row into %d fields: choose with --delimiter", best.Delimiter, t.Delimiter, t.columns)
+			return fmt.Errorf("both %q and %q cut every row into %d fields: choose with --delimiter", best.Delimiter, t.Delimiter, t.columns)
 		case t.fit == 1 && t.columns > 1 && t.score() > best.score()-0.1 && best.columns > 1:
 			b.noteFile(fmt.Sprintf("fields are cut at %s, though %q also cuts every row alike", best.cut(), t.Delimiter), "--delimiter chooses")
 		case best.columns == 1 && t.cutting > 0.5 && !best.typed:
@@ -247,7 +252,7 @@ func (b *builder) chooseDialect(sample []byte, whole bool, o Options) (delimited
 		}
 	}
 	b.noteDialect(best, sample, o)
-	return best.Format, nil
+	return nil
 }
 
 func (t *trial) cut() string {
@@ -262,8 +267,10 @@ var aligned = regexp.MustCompile(`(?m)^.*\S  +\S.*$`)
 func (b *builder) noteDialect(t *trial, sample []byte, o Options) {
 	switch {
 	case o.Delimiter != 0:
-	case t.Spaces > 0:
-		b.noteFile("fields are cut at spaces", "--delimiter chooses another, or none")
+	case t.Spaces > 0 || t.Delimiter != 0 && strings.IndexByte(usualDelimiters, t.Delimiter) < 0:
+		b.noteFile("fields are cut at "+t.cut(), "--delimiter chooses another, or none")
+	case t.columns == 1 && !t.typed && t.evenMark() != 0:
+		b.noteFile(fmt.Sprintf("it is read as one column, though every row holds %q alike", t.evenMark()), "--delimiter chooses an ASCII character to cut at")
 	case t.Delimiter == 0 && 2*len(aligned.FindAllIndex(sample[:min(len(sample), 64<<10)], len(t.rows))) > len(t.rows):
 		b.noteFile("it is read as one column, since its spaces do not cut the rows alike", "--delimiter spaces insists")
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -73,6 +72,7 @@ type grid struct {
 	probe   int         // a column of numbers, or else 0
 	margin  int         // a sheet's empty columns at the left
 	totalAt int         // the line of the latest total
+	footnotes
 }
 
 // read takes rows that are not blank.
@@ -91,7 +91,7 @@ func (g *grid) read(next func() (row, error)) error {
 		if err != nil {
 			return atLine(start, err)
 		}
-		rows = slices.DeleteFunc(rows, func(r row) bool { return r.line < body })
+		rows = slices.DeleteFunc(rows, func(r row) bool { return r.line < max(body, start) })
 	}
 	for i := 0; i < len(rows); i++ {
 		if err := g.row(rows[i]); err != nil {
@@ -106,6 +106,9 @@ func (g *grid) read(next func() (row, error)) error {
 	}
 	if end != io.EOF { //nolint:errorlint // only a bare one is the end
 		return end
+	}
+	if err := g.endFootnotes(); err != nil {
+		return err
 	}
 	g.checkLastRow()
 	return nil
@@ -140,14 +143,19 @@ func (g *grid) start(rows []row, whole bool) (line int, err error) {
 	if g.headless && !g.NoHeader && !slices.ContainsFunc(first.cells, func(c cell.Cell) bool { return !known(c) }) {
 		g.headless = false
 	}
+	if err := g.checkPreamble(); err != nil {
+		return 0, err
+	}
 	g.noteShape(first)
 	names := make([]cell.Cell, g.width(rows))
 	if !g.headless {
 		g.report.HeaderLine, g.heading, body = first.line, g.header(), body[1:]
-		if copy(names, g.heading); g.rowNames {
+		copy(names, g.heading)
+		if g.lacks == firstName {
 			copy(names[1:], g.heading)
 			names[0].Bytes = []byte("row_name")
 		}
+		body = g.underHeader(names, body)
 	}
 	for i, name := range names {
 		if g.headless && i < len(g.existing) {
@@ -157,16 +165,15 @@ func (g *grid) start(rows []row, whole bool) (line int, err error) {
 		if err != nil {
 			return 0, err
 		}
-		if name.Blank() && !g.headless {
+		if name.Blank() && !g.headless && (g.lacks != lastName || i < len(names)-1) {
 			g.noteColumn(c, unnamed, "", "a column has no name, and is called %q", c.name)
 		}
 	}
-	if line = first.line; !g.headless {
-		if line++; len(body) > 1 && !g.NoInference && g.isUnderHeader(body[0]) {
-			g.noteLine(body[0].line, "it looks like units or a rule under the header, and is left out", "--no-infer keeps it")
-			line, body = body[0].line+1, body[1:]
-		}
+	header := rows[:len(rows)-len(body)]
+	if len(header) > 0 {
+		line = header[len(header)-1].line + 1
 	}
+	body = g.startFootnotes(body)
 	g.probe = max(0, slices.Index(g.profile, cell.Numeral))
 	g.survey(slices.DeleteFunc(slices.Clone(body), func(r row) bool {
 		return len(r.cells) > len(names) && !isBlank(r.cells[len(names):]) || g.isComment(r) || g.isHeaderAgain(r) || isTotal(r) ||
@@ -176,48 +183,34 @@ func (g *grid) start(rows []row, whole bool) (line int, err error) {
 }
 
 func (g *grid) noteShape(first row) {
+	above := 0
 	for _, r := range g.rows[:g.first] {
 		if r.hash {
 			g.noteLine(r.line, comment, commentFlag)
-		} else if !g.dropped {
-			g.dropped = true
-			if !g.headless {
-				g.noteFile(fmt.Sprintf("took line %d as the header", first.line), "--header-line chooses another")
-			} else {
-				g.noteFile(fmt.Sprintf("took the lines above line %d for a title", first.line), "--header-line chooses a header")
-			}
+		} else {
+			above++
 		}
+	}
+	g.dropped = g.dropped || above > 0
+	switch {
+	case above == 0:
+	case g.headless:
+		g.noteFile(fmt.Sprintf("took the %s above line %d for a title, and left that out", counted(above, "row"), first.line), "--header-line chooses a header")
+	default:
+		g.noteFile(fmt.Sprintf("took line %d as the header, and left out the %s above it", first.line, counted(above, "row")), "--header-line chooses another")
 	}
 	alike, _ := g.compare(first)
 	switch {
-	case g.HeaderLine > 0 && !g.rowNames || g.NoHeader:
+	case g.HeaderLine > 0 && g.lacks == noName || g.NoHeader || g.RowNames != "" && g.lacks != noName:
 	case g.headless:
 		g.noteLine(first.line, "it looks like data, so the file is taken to have no header", "--header-line names one, and --no-header-row agrees")
-	case g.rowNames:
-		g.noteLine(first.line, `the header has a name too few, so the first column is called "row_name"`, "--no-header-row takes the header as data")
+	case g.lacks == firstName:
+		g.noteLine(first.line, `the header has a name too few, so the first column is called "row_name"`, "--row-names no gives the names to the first columns")
+	case g.lacks == lastName:
+		g.noteLine(first.line, fmt.Sprintf(`the header has a name too few, so the last column is called "column_%d"`, g.usual), "--row-names yes gives the names to the last columns")
 	case alike > 0:
 		g.noteLine(first.line, "it is taken for the header, though some of it looks like data", "--no-header-row makes it a row")
 	}
-}
-
-var (
-	rule    = regexp.MustCompile(`^[-=+:_ |]*[-=_]{2}[-=+:_ |]*$`)
-	bracket = regexp.MustCompile(`^(\(.*\)|\[.*\])$`)
-)
-
-// isUnderHeader reports a rule of dashes, or a row that has only units: in brackets, or over numbers alone.
-func (g *grid) isUnderHeader(r row) bool {
-	ruled, bracketed, overNumbers, words := true, true, len(g.profile) > 1, 0
-	for i, c := range r.cells {
-		text := cell.Trim(c.Bytes)
-		ruled = ruled && (len(text) == 0 || rule.Match(text))
-		if look := c.Look(); look != cell.Nothing {
-			words++
-			bracketed = bracketed && look == cell.Words && bracket.Match(text)
-			overNumbers = overNumbers && look == cell.Words && len(text) <= 12 && i < len(g.profile) && g.profile[i] == cell.Numeral
-		}
-	}
-	return ruled && !g.isSheet && !isBlank(r.cells) || words > 0 && (bracketed && g.typed || overNumbers && (r.cells[0].Blank() || words > 1))
 }
 
 const (
@@ -281,6 +274,14 @@ func (g *grid) row(r row) error {
 		}
 		r.cells = r.cells[min(g.margin, len(r.cells)):]
 	}
+	if held, err := g.holdFootnote(r); held || err != nil {
+		return err
+	}
+	return g.place(r)
+}
+
+// place adds a row, unless it is no row of the table.
+func (g *grid) place(r row) error {
 	if len(r.cells) > 0 && !g.isOdd(r) {
 		return g.add(r.line, r.cells)
 	}
@@ -297,6 +298,8 @@ func (g *grid) row(r row) error {
 		return atLine(r.line, errors.New("this is another header, with other columns: import the parts as files of their own, which are joined by name, or use --no-infer"))
 	case len(r.cells) > n && !isBlank(r.cells[n:]):
 		return g.misfit(r, "")
+	case len(r.cells) > max(n, g.usual, len(g.heading)) && !g.isSheet:
+		g.noteLine(r.line, "the row has more cells than the others, and though the last is empty, its values may be in the wrong columns", "a cell that holds a delimiter needs quotes")
 	case len(r.cells) < n && !g.isSheet:
 		if _, unlike := g.compare(r); unlike > 0 {
 			return g.misfit(r, ", which they do not fit; if it ends the file, --skip-footer leaves it out")
@@ -313,8 +316,13 @@ func (g *grid) row(r row) error {
 }
 
 func (g *grid) misfit(r row, more string) error {
-	if g.added == 0 {
+	switch {
+	case g.added == 0 && len(r.cells) == len(g.columns)+1:
+		more += "; if the header lacks a name, use --row-names, and if the guesses are wrong, --delimiter or --header-line"
+	case g.added == 0:
 		more += "; if the guesses are wrong, use --delimiter or --header-line"
+	case g.added < maxTitleRows && len(r.cells) > len(g.columns) && !slices.ContainsFunc(r.cells, func(c cell.Cell) bool { return c.Look() > cell.Words }):
+		more += fmt.Sprintf("; if it is the header, use --header-line %d", r.line)
 	}
 	return g.badRow(r.line, fmt.Errorf("the row has %d fields, and the table has %d columns%s", len(r.cells), len(g.columns), more))
 }

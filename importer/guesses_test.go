@@ -3,7 +3,9 @@ package importer_test
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -19,17 +21,22 @@ func TestEachKindOfMisreading(t *testing.T) {
 	index, err := os.ReadFile("testdata/faults/cases.json")
 	testenv.Must(t, err)
 	testenv.Must(t, json.Unmarshal(index, &cases))
-	conn := Conn(t, Open(t, ":memory:"))
+	// These have no one right table, so they must be refused or told of.
+	says := map[string]string{"not-a-table.csv": "HTML", "long-row-empty-end.csv": "line 3: the row has more cells", "rows-dropped-as-title.csv": "lines 2 to 5"}
 	for _, c := range cases {
-		input, err := os.ReadFile("testdata/faults/" + c.File)
-		testenv.Must(t, err)
-		if _, err = imported(t, conn, string(input), options{Name: c.File}); c.Want == "" {
-			WantError(t, err, nil, "HTML")
-		} else if got, _ := Try(conn, c.SQL); got != c.Want && got+".0" != c.Want {
-			t.Errorf("%s: %v, %s", c.File, err, got)
+		conn := Conn(t, Open(t, ":memory:"))
+		paths, _ := filepath.Glob("testdata/faults/" + c.File)
+		var files []importer.File
+		for _, path := range paths {
+			files = append(files, importer.File{Name: path, Open: func() (io.ReadCloser, error) { return os.Open(path) }})
+		}
+		report, err := importer.ImportFiles(t.Context(), conn, "t", files, none)
+		said := fmt.Sprint(report.Notes, err)
+		if got, _ := Try(conn, c.SQL); says[c.File] == "" && (got == "" || got != c.Want && got+".0" != c.Want) || !strings.Contains(said, says[c.File]) {
+			t.Errorf("%s: %s, %s", c.File, got, said)
 		}
 	}
-	if len(cases) != 19 {
+	if len(cases) != 35 {
 		t.Errorf("there are %d cases", len(cases))
 	}
 }
@@ -94,44 +101,40 @@ func TestNumbersAsPeopleWriteThem(t *testing.T) {
 	for _, marker := range []string{"NA", "N/A", `\N`, "NULL", "null", "NaN", "-", "None", "#N/A", "#DIV/0!", "?", ".", " "} {
 		guesses = append(guesses, guess{fmt.Sprintf("k,n,d\na,%[1]s,%[1]s\nb,%[1]s,2024-01-05\nc,2,%[1]s", marker), "k,n,d: 'a'|NULL|NULL / 'b'|NULL|'2024-01-05' / 'c'|2|NULL", "NULL", none})
 	}
-	column := func(cells, want, says string, o options) guess {
-		input := "k\tn\nx\t" + strings.ReplaceAll(cells, " / ", "\nx\t")
-		return guess{input, "k,n: 'x'|" + strings.ReplaceAll(want, " / ", " / 'x'|"), says, o}
-	}
 	check(t, append(guesses,
-		column("1,200 / 35 / -2,000,000", "1200 / 35 / -2000000", "--thousands", none),
-		column("1,200 / 35", "1200 / 35", "--decimal", none),
-		column("1,200 / 3,5", "1.2 / 3.5", "--decimal", none),
-		column("1.200,50 / 3", "1200.5 / 3.0", "--thousands", none),
-		column("1.200.000 / 2.500", "1200000 / 2500", "--thousands", none),
-		column("1\u00a0200,5 / 2 000,25", "1200.5 / 2000.25", "--thousands", none),
-		column("1 200 / 35 / 7", "1200 / 35 / 7", "--thousands", none),
-		column("1 200 / 2 350", "'1 200' / '2 350'", "--type n=real", none),
-		column("1'200.5 / 1,23,456", "1200.5 / 123456.0", "--thousands", none),
-		column("$1,200.50 / -$3 / ($4.25) / $-1", "1200.5 / -3.0 / -4.25 / -1.0", "is read as", none),
-		column("12,50 € / 3 €", "12.5 / 3.0", "is read as", none),
-		column("12.5% / 3%", "12.5 / 3.0", "is read as 12.5", none),
-		column("$1 / €2", "'$1' / '€2'", "differing", none),
-		column("12 kg / 3.5 kg", "'12 kg' / '3.5 kg'", "unit", none),
-		column("USD 12.50 / USD 3.00", "'USD 12.50' / 'USD 3.00'", "unit", none),
-		column("12 kg / 3.5 kg", "12.0 / 3.5", "", none.WithType("N", "real")),
-		column("\u22127 / １２ / 3", "-7 / 12 / 3", "is read as -7", none),
-		column("(7) / 8- / 3 / 4 / 5", "-7 / -8 / 3 / 4 / 5", "is read as -7", none),
-		column("+3 / -2 / 10", "3 / -2 / 10", "is read as 3", none),
-		column("1E5 / 2 / 10", "100000.0 / 2.0 / 10.0", "is read as 100000", none),
-		column("Inf / 2.5 / -inf", "9.0e+999 / 2.5 / -9.0e+999", "Inf", none),
-		column("0.12345678901234567890123 / 2.5 / 1", "0.12345678901234568 / 2.5 / 1.0", "is read as", none),
-		column("007 / 2.5 / 1", "'007' / '2.5' / '1'", "--type n=real", none),
-		column("about 5 / 2 / 1", "'about 5' / 2 / 1", "kept as written", none),
-		column("-999 / NA / 1 / 2", "NULL / 'NA' / 1 / 2", "kept as written", none.WithNull("-999")),
-		column("1,200 / NA / 007", "'1,200' / 'NA' / '007'", "", options{NoInference: true}),
-		column("1.200 / 2", "1200 / 2", "", options{Thousands: '.'}),
-		column("1,200 / 2", "1.2 / 2.0", "", options{Thousands: importer.None}),
-		column("007 / 12.0", "7 / 12", "", none.WithType("n", "integer")),
-		column("1 / 2", "'1' / '2'", "", none.WithType("n", "text")),
-		column("31/01/2024 / 01/02/2024", "'31/01/2024' / '01/02/2024'", "=dmy", none),
-		column("31/01/2024 / 1.2.2024 3:04 pm", "'2024-01-31' / '2024-02-01 15:04:00'", "", none.WithType("n", "dmy")),
-		column("5 Jan 2024 / March 3, 2024 / 2024/1/9 / 45296 / 20240131", "'2024-01-05' / '2024-03-03' / '2024-01-09' / '2024-01-05' / '2024-01-31'", "", none.WithType("n", "date")),
+		oneColumn("1,200 / 35 / -2,000,000", "1200 / 35 / -2000000", "--thousands", none),
+		oneColumn("1,200 / 35", "1200 / 35", "--decimal", none),
+		oneColumn("1,200 / 3,5", "1.2 / 3.5", "--decimal", none),
+		oneColumn("1.200,50 / 3", "1200.5 / 3.0", "--thousands", none),
+		oneColumn("1.200.000 / 2.500", "1200000 / 2500", "--thousands", none),
+		oneColumn("1\u00a0200,5 / 2 000,25", "1200.5 / 2000.25", "--thousands", none),
+		oneColumn("1 200 / 35 / 7", "1200 / 35 / 7", "--thousands", none),
+		oneColumn("1 200 / 2 350", "'1 200' / '2 350'", "--type n=real", none),
+		oneColumn("1'200.5 / 1,23,456", "1200.5 / 123456.0", "--thousands", none),
+		oneColumn("$1,200.50 / -$3 / ($4.25) / $-1", "1200.5 / -3.0 / -4.25 / -1.0", "is read as", none),
+		oneColumn("12,50 € / 3 €", "12.5 / 3.0", "is read as", none),
+		oneColumn("12.5% / 3%", "12.5 / 3.0", "is read as 12.5", none),
+		oneColumn("$1 / €2", "'$1' / '€2'", "differing", none),
+		oneColumn("12 kg / 3.5 kg", "'12 kg' / '3.5 kg'", "unit", none),
+		oneColumn("USD 12.50 / USD 3.00", "'USD 12.50' / 'USD 3.00'", "unit", none),
+		oneColumn("12 kg / 3.5 kg", "12.0 / 3.5", "", none.WithType("N", "real")),
+		oneColumn("\u22127 / １２ / 3", "-7 / 12 / 3", "is read as -7", none),
+		oneColumn("(7) / 8- / 3 / 4 / 5", "-7 / -8 / 3 / 4 / 5", "is read as -7", none),
+		oneColumn("+3 / -2 / 10", "3 / -2 / 10", "is read as 3", none),
+		oneColumn("1E5 / 2 / 10", "100000.0 / 2.0 / 10.0", "is read as 100000", none),
+		oneColumn("Inf / 2.5 / -inf", "9.0e+999 / 2.5 / -9.0e+999", "Inf", none),
+		oneColumn("0.12345678901234567890123 / 2.5 / 1", "0.12345678901234568 / 2.5 / 1.0", "is read as", none),
+		oneColumn("007 / 2.5 / 1", "'007' / '2.5' / '1'", "--type n=real", none),
+		oneColumn("about 5 / 2 / 1", "'about 5' / 2 / 1", "kept as written", none),
+		oneColumn("-999 / NA / 1 / 2", "NULL / 'NA' / 1 / 2", "kept as written", none.WithNull("-999")),
+		oneColumn("1,200 / NA / 007", "'1,200' / 'NA' / '007'", "", options{NoInference: true}),
+		oneColumn("1.200 / 2", "1200 / 2", "", options{Thousands: '.'}),
+		oneColumn("1,200 / 2", "1.2 / 2.0", "", options{Thousands: importer.None}),
+		oneColumn("007 / 12.0", "7 / 12", "", none.WithType("n", "integer")),
+		oneColumn("1 / 2", "'1' / '2'", "", none.WithType("n", "text")),
+		oneColumn("31/01/2024 / 01/02/2024", "'31/01/2024' / '01/02/2024'", "=dmy", none),
+		oneColumn("31/01/2024 / 1.2.2024 3:04 pm", "'2024-01-31' / '2024-02-01 15:04:00'", "", none.WithType("n", "dmy")),
+		oneColumn("5 Jan 2024 / March 3, 2024 / 2024/1/9 / 45296 / 20240131", "'2024-01-05' / '2024-03-03' / '2024-01-09' / '2024-01-05' / '2024-01-31'", "", none.WithType("n", "date")),
 		guess{"n\n1\n2.5", "!", "line 3", none.WithType("n", "integer")},
 		guess{"n\n01/02/2024", "!", "dmy", none.WithType("n", "date")},
 		guess{"n\n1", "n: 1", `"m"`, none.WithType("m", "text")},

@@ -69,6 +69,9 @@ func ImportFiles(ctx context.Context, conn *sql.Conn, table string, files []File
 	return run(ctx, conn, table, o, func(b *builder) error {
 		b.several = len(files) > 1
 		for _, f := range files {
+			b.foresee(f.Name)
+		}
+		for _, f := range files {
 			r, err := f.Open()
 			if err != nil {
 				return err

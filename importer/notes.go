@@ -28,6 +28,8 @@ const (
 	serialDates
 	quotedNumbers
 	padded
+	retimed
+	shortened
 )
 
 // note is the first case of something, and a count of the others.
@@ -58,6 +60,12 @@ func (b *builder) note(key any, line int, flag string) (n *note, first bool) {
 func (b *builder) noteFile(text, flag string) {
 	n, _ := b.note(text, 0, flag)
 	n.text, n.unit = text, "file"
+}
+
+// noteOnce tells of something that is true of the import, and not of one file.
+func (b *builder) noteOnce(text, flag string) {
+	n, _ := b.note(text, 0, flag)
+	n.text, n.file, n.others = text, "", 0
 }
 
 // noteLine tells what was done with a line.
@@ -130,4 +138,11 @@ func (b *builder) writeNotes() {
 	if r.BadRows > 0 {
 		add("skipped %d bad rows, the first at line %d", r.BadRows, r.FirstBadLine)
 	}
+}
+
+func counted(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
 }

@@ -20,7 +20,7 @@ const (
 
 // Options overrides guesses. The zero value guesses everything.
 type Options struct {
-	// Name is the file's name. Its extension is a hint of the format.
+	// Name is the file's name. Its extension is a hint of the format, and a folder such as year=2024 in it makes a column.
 	Name string
 	// Format (--format) is "csv", "tsv", "json" or "jsonl". Other formats are known by their content.
 	Format string
@@ -61,6 +61,10 @@ type Options struct {
 	FileColumn string
 	// Temporary puts the table in the temp schema, and not in main.
 	Temporary bool
+	// RowNames (--row-names) is for a header with one name too few. With "yes" the first column has none, and with "no" the last.
+	RowNames string
+	// NoPartitions (--no-partitions) makes no columns of the folders in a file's name, such as year=2024.
+	NoPartitions bool
 
 	lists *lists // behind a pointer, so that Options can be compared
 }
@@ -86,7 +90,7 @@ func (o Options) WithNull(marker string) Options {
 	return o
 }
 
-// WithType (--type) returns o with a column's type set to "text", "integer", "real" or "date".
+// WithType (--type) returns o with a column's type set to "text", "integer", "real", "blob" or "date".
 // For dates such as 01/02/2024, "dmy" and "mdy" give the order. A cell that is not of the type makes a bad row.
 func (o Options) WithType(column, typ string) Options {
 	l := o.listed()
@@ -98,7 +102,7 @@ func (o Options) WithType(column, typ string) Options {
 	return o
 }
 
-var types = []string{"text", "integer", "real", "date", "dmy", "mdy"}
+var types = []string{"text", "integer", "real", "blob", "date", "dmy", "mdy"}
 
 func (o Options) check() error {
 	odd := func(c byte, unlike string) bool { return c >= 0x80 && c != None || strings.IndexByte(unlike, c) >= 0 }
@@ -117,6 +121,8 @@ func (o Options) check() error {
 		return errors.New("--comment cannot hold a line break")
 	case o.Thousands != 0 && (o.Thousands == o.Decimal || o.Thousands != None && strings.IndexByte(",. '_", o.Thousands) < 0):
 		return errors.New("--thousands is a comma, a point, a space, an apostrophe, an underscore or none, and differs from --decimal")
+	case o.RowNames != "" && o.RowNames != "yes" && o.RowNames != "no":
+		return errors.New("--row-names is yes or no")
 	case o.HeaderLine < 0:
 		return errors.New("--header-line counts from 1")
 	case o.SkipFooter < 0 || o.SkipFooter > 1000:

@@ -55,7 +55,7 @@ type shape struct {
 	first    int  // the header, or the first row of data if there is none
 	headless bool // there is none
 	evident  bool // the cells below show it to be the header
-	rowNames bool // it has no name for the first column
+	lacks    gap  // a name, if every row has one cell more
 }
 
 // findShape takes rows that are neither blank nor malformed.
@@ -64,31 +64,64 @@ func findShape(rows []row, o Options, delimiter byte) *shape {
 	if len(rows) == 0 {
 		return s
 	}
-	s.measure()
+	s.measure(s.commonestWidth())
 	switch {
 	case o.HeaderLine > 0:
 	case o.NoHeader:
 		s.first = s.pastComments()
 	default:
 		s.findHeader()
+		s = s.pastLongPreamble()
 	}
-	if s.headless = s.headless || o.NoHeader; !s.headless {
+	s.headless = s.headless || o.NoHeader
+	if !s.headless {
 		s.evident = s.evident || s.isHeading(s.rows[s.first])
-		s.rowNames = s.hasRowNames(delimiter)
+		s.lacks = s.findGap(o, delimiter)
 	}
 	return s
 }
 
-func (s *shape) measure() {
-	counts, most := map[int]int{}, 0
-	s.usual = 1
+func (s *shape) commonestWidth() int {
+	counts, most, width := map[int]int{}, 0, 1
 	for _, r := range s.rows {
 		if n := len(r.cells); n > 1 && !r.spacedHash() {
-			if counts[n]++; counts[n] > most || counts[n] == most && n > s.usual {
-				s.usual, most = n, counts[n]
+			counts[n]++
+			if counts[n] > most || counts[n] == most && n > width {
+				width, most = n, counts[n]
 			}
 		}
 	}
+	return width
+}
+
+// pastLongPreamble is for a table that has fewer rows than the lines above it, and so does not have the commonest width.
+// It takes the wider rows that end the file for the table, if they plainly begin with a header.
+func (s *shape) pastLongPreamble() *shape {
+	end := len(s.rows)
+	for end > 1 && len(s.rows[end-1].cells) == 1 {
+		end--
+	}
+	start, width := end-1, len(s.rows[end-1].cells)
+	for start > 0 && len(s.rows[start-1].cells) == width {
+		start--
+	}
+	if width <= s.usual || start == 0 {
+		return s
+	}
+	wide := &shape{rows: s.rows}
+	wide.measure(width)
+	for _, wide.first = range []int{start, start - 1} { // a delimiter may end each row but the header
+		header := s.rows[wide.first]
+		if wide.first < end-1 && header.filled() > s.usual && wide.isHeading(header) && wide.isData(s.rows[wide.first+1]) {
+			return wide
+		}
+	}
+	return s
+}
+
+// measure finds what the cells look like in a table of that width.
+func (s *shape) measure(width int) {
+	s.usual = width
 	looks := make([][cell.Looks]int, s.usual)
 	body := slices.DeleteFunc(slices.Clone(s.rows), func(r row) bool { return r.spacedHash() || len(r.cells) < s.usual })
 	for _, r := range body[len(body)/2:] {
@@ -233,38 +266,10 @@ func bareName(c cell.Cell) []byte {
 	return bytes.Trim(bytes.TrimPrefix(c.Bytes, []byte("\ufeff")), ` "`)
 }
 
-// hasRowNames reports a table as R writes it, whose rows all begin with a name that the header has no cell for.
-func (s *shape) hasRowNames(delimiter byte) bool {
-	header, body := s.rows[s.first], s.rows[s.first+1:]
-	if len(header.cells) != s.usual-1 || header.filled() != len(header.cells) || len(body) == 0 {
-		return false
-	}
-	names, lastUsed, counted, whole := map[string]bool{}, false, true, true
-	for i, r := range body {
-		if r.spacedHash() {
-			continue
-		}
-		if len(r.cells) != s.usual || names[string(r.cells[0].Bytes)] {
-			return false
-		}
-		names[string(r.cells[0].Bytes)] = true
-		lastUsed = lastUsed || !r.cells[s.usual-1].Blank()
-		counted = counted && cell.ReadNumber(r.cells[0].Bytes, false).Integer == int64(i+1)
-		for _, c := range r.cells[s.usual-2:] {
-			whole = whole && len(bytes.TrimLeft(c.Bytes, "-0123456789")) == 0
-		}
-	}
-	if header.quoted && body[0].quoted {
-		return lastUsed
-	}
-	// In "pen,1,5" the extra cell is more likely the half of a number.
-	return lastUsed && s.usual > 2 && (s.typed || counted || delimiter != ',') && (!whole || delimiter != ',')
-}
-
 // width returns the number of the table's columns. A delimiter at the end of every row makes none.
 func (s *shape) width(rows []row) int {
 	n := len(s.header())
-	if s.headless || s.rowNames {
+	if s.headless || s.lacks != noName {
 		n = max(n, s.usual)
 	}
 	for ; n > 1; n-- {

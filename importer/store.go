@@ -27,14 +27,14 @@ func (b *builder) store(c *column, v *cell.Cell) error {
 		isText && b.nulls != nil && slices.Contains(b.nulls, string(cell.Trim(v.Bytes))):
 		b.null()
 	case v.Kind == cell.Blob:
-		c.seen |= blobs
-		b.batch.Values = engine.AppendBlob(b.batch.Values, v.Bytes)
+		b.blob(c, v.Bytes)
 	case c.forced != "":
 		return b.force(c, v)
 	case v.Kind == cell.Integer:
-		b.number(c, cell.Number{Integer: v.Integer})
+		b.integer(c, v.Integer)
 	case v.Kind == cell.Real:
-		b.number(c, cell.Number{IsReal: true, Real: v.Real})
+		b.real(c, v.Real)
+	case isText && (c.timed || c.nature == unknown && !b.NoInference && len(v.Bytes) > 11) && b.rewriteTime(c, v.Bytes):
 	case b.NoInference || c.textual || v.Kind == cell.Written && c.nature == ofText:
 		c.seen |= lookalikes // it may be one, and another file may bring numbers
 		b.text(c, v.Bytes)
@@ -43,37 +43,84 @@ func (b *builder) store(c *column, v *cell.Cell) error {
 	case v.Kind == cell.Text || v.Kind == cell.Written && c.nature == ofDates:
 		return b.word(c, v.Bytes)
 	default:
-		n := cell.ReadNumber(v.Bytes, v.Kind == cell.Digits)
-		switch {
-		case n.Class == cell.Sure && (!n.IsReal || c.mark == '.' || v.Kind == cell.Digits):
-			b.number(c, n)
-		case v.Kind == cell.Digits:
-			return b.amount(c, v.Bytes, cell.Amount{Number: n})
-		default:
-			a, err := b.readAmount(c, v.Bytes)
-			if err != nil {
-				return err
-			}
-			return b.amount(c, v.Bytes, a)
-		}
+		return b.numeral(c, v)
 	}
 	return nil
 }
 
+// numeral adds a cell that is likely to be a number.
+func (b *builder) numeral(c *column, v *cell.Cell) error {
+	integer, x, isReal, sure := cell.ReadShort(v.Bytes)
+	var n cell.Number
+	if !sure {
+		n = cell.ReadNumber(v.Bytes, v.Kind == cell.Digits)
+		integer, x, isReal, sure = n.Integer, n.Real, n.IsReal, n.Class == cell.Sure
+	}
+	switch {
+	case sure && !isReal:
+		b.integer(c, integer)
+	case sure && (c.mark == '.' || v.Kind == cell.Digits):
+		b.real(c, x)
+		if v.Bytes[len(v.Bytes)-1] == '0' && v.Kind == cell.Written {
+			b.checkVersion(c, v.Bytes, x)
+		}
+	case v.Kind == cell.Digits:
+		return b.amount(c, v.Bytes, cell.Amount{Number: n})
+	default:
+		a, err := b.readAmount(c, v.Bytes)
+		if err != nil {
+			return err
+		}
+		return b.amount(c, v.Bytes, a)
+	}
+	return nil
+}
+
+// checkVersion tells of 1.10 in a column that also has the likes of 1.9. Amounts would all have had the same number of decimals.
+func (b *builder) checkVersion(c *column, text []byte, x float64) {
+	if c.told&shortened == 0 && c.decimals > 0 && decimalsOf(text) > c.decimals {
+		b.noteCell(c, shortened, text, "is read as the number "+fmt.Sprint(x)+", which is wrong if it is a version or a section", "--type "+c.name+"=text keeps it")
+	}
+}
+
+// decimalsOf returns the digits after the point, if nothing else follows it.
+func decimalsOf(text []byte) int {
+	for i := len(text) - 1; i >= 0 && (text[i] == '.' || text[i]-'0' < 10); i-- {
+		if text[i] == '.' {
+			return len(text) - 1 - i
+		}
+	}
+	return 0
+}
+
 func (b *builder) null() { b.batch.Values = engine.AppendNull(b.batch.Values) }
+
+func (b *builder) blob(c *column, p []byte) {
+	c.seen |= blobs
+	b.batch.Values = engine.AppendBlob(b.batch.Values, p)
+}
 
 func (b *builder) number(c *column, n cell.Number) {
 	if n.IsReal {
-		c.seen |= reals
-		b.batch.Values = engine.AppendFloat(b.batch.Values, n.Real)
+		b.real(c, n.Real)
 	} else {
-		if c.seen |= integers; n.Integer > 1<<53 || n.Integer < -1<<53 {
-			c.seen |= large
-		}
-		b.batch.Values = engine.AppendInteger(b.batch.Values, n.Integer)
+		b.integer(c, n.Integer)
 	}
-	c.last, c.lastAt = n.Value(), b.line
-	c.sum += c.last
+}
+
+func (b *builder) integer(c *column, n int64) {
+	c.seen |= integers
+	if n > 1<<53 || n < -1<<53 {
+		c.seen |= large
+	}
+	b.batch.Values = engine.AppendInteger(b.batch.Values, n)
+	c.last, c.lastAt, c.sum = float64(n), b.line, c.sum+float64(n)
+}
+
+func (b *builder) real(c *column, x float64) {
+	c.seen |= reals
+	b.batch.Values = engine.AppendFloat(b.batch.Values, x)
+	c.last, c.lastAt, c.sum = x, b.line, c.sum+x
 }
 
 func (b *builder) text(c *column, text []byte) {
@@ -178,6 +225,10 @@ func (b *builder) force(c *column, v *cell.Cell) (err error) {
 		b.text(c, text)
 		return nil
 	}
+	if c.forced == "blob" {
+		b.blob(c, text)
+		return nil
+	}
 	if b.missing(c, text) {
 		return nil
 	}
@@ -202,9 +253,9 @@ func (b *builder) force(c *column, v *cell.Cell) (err error) {
 	case a.Class == cell.NotNumber, c.forced == "integer" && !whole:
 		return fmt.Errorf("%.40q in column %q is not of %w, %s", text, c.name, errType, c.forced)
 	case c.forced == "real":
-		b.number(c, cell.Number{IsReal: true, Real: a.Value()})
+		b.real(c, a.Value())
 	default:
-		b.number(c, cell.Number{Integer: a.Integer + int64(a.Real)})
+		b.integer(c, a.Integer+int64(a.Real))
 	}
 	return nil
 }

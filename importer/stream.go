@@ -97,7 +97,7 @@ func (b *builder) peel(in input) error {
 		return b.unpackAs(in, format.Bzip2)
 	case begins("PK\x03\x04"), begins("PK\x05\x06"):
 		return b.readWhole(in, b.readZip)
-	case begins("PAR1\x15"), begins("PARE") && !isText(head):
+	case (begins("PAR1") || begins("PARE")) && len(head) >= 8 && (head[4] == 0x15 || head[7] == 0): // a page's header, or the size of an encrypted one
 		return b.readWhole(in, func(in input) error { return b.readTable(in, format.Parquet) })
 	case len(head) > 262 && string(head[257:262]) == "ustar" && !isText(head):
 		return errors.New("this is a tar archive: unpack it first")

@@ -32,6 +32,9 @@ func (b *builder) survey(rows []row, whole bool) {
 		if c.forced == "" && !c.textual && !b.NoInference {
 			b.judge(c, t, whole)
 		}
+		if c.forced == "" && !b.NoInference && 2*t.dates.n > len(samples[i])-t.missing.n {
+			c.clocks.survey(samples[i])
+		}
 		if c.nature == ofNumbers {
 			b.commas, b.points = b.commas || c.mark == ',', b.points || c.mark == '.'
 		}
@@ -107,6 +110,7 @@ type tally struct {
 	unit                                              string
 	quantity                                          bool // some number is negative or has a fraction
 	typed                                             bool // the file says which cells are numbers
+	decimals                                          int  // the fewest
 	least, most                                       float64
 }
 
@@ -137,6 +141,9 @@ func (b *builder) tally(c *column, cells []cell.Cell) tally {
 			t.doubtful.add(v.Bytes)
 		default:
 			t.sure.add(v.Bytes)
+			if n := decimalsOf(v.Bytes); n > 0 {
+				t.decimals = min(n, cmp.Or(t.decimals, n))
+			}
 			t.quantity = t.quantity || a.IsReal || a.Integer < 0 || a.Symbol != ""
 			t.least, t.most = min(t.least, a.Value()), max(t.most, a.Value())
 		}
@@ -162,7 +169,7 @@ func (t *tally) word(text []byte, a cell.Amount) {
 	}
 	style := cell.DateStyle(text)
 	switch {
-	case style == cell.ISO:
+	case style == cell.ISO || style == cell.NamedZone:
 		t.dates.add(text)
 	case style != cell.NoDate:
 		t.dates.add(text)
@@ -181,6 +188,8 @@ func (t *tally) word(text []byte, a cell.Amount) {
 
 var namedAsDate = regexp.MustCompile(`(?i)(^|[^a-z])(date|day|datum|fecha)($|[^a-z])|(?-i:[a-z]Date$)`)
 
+var namedAsVersion = regexp.MustCompile(`(?i)version|release|section`)
+
 // judge decides a column's nature, and tells of anything that would mislead a query.
 func (b *builder) judge(c *column, t tally, whole bool) {
 	tell := func(about topic, example count, rest, types string) {
@@ -188,6 +197,10 @@ func (b *builder) judge(c *column, t tally, whole bool) {
 	}
 	numbers, doubts := t.sure.n+t.doubtful.n+t.phones.n+t.codes.n, t.doubtful.n+t.phones.n
 	c.trusted = t.quantity || t.sure.n > doubts && t.phones.n == 0
+	c.decimals = min(cmp.Or(c.decimals, t.decimals), cmp.Or(t.decimals, c.decimals))
+	if namedAsVersion.MatchString(c.name) {
+		c.decimals = 1
+	}
 	nature := ofText
 	switch {
 	case numbers+t.words.n+t.dates.n == 0:

@@ -16,12 +16,7 @@ func (b *builder) readText(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	var buffer bytes.Buffer
-	if _, err = io.CopyN(&buffer, decoded, sampleSize); err != nil {
-		decoded = failing{err}
-	}
-	sample := bytes.TrimPrefix(buffer.Bytes(), []byte("\ufeff"))
-	whole := err == io.EOF //nolint:errorlint // only a bare one is the end
+	sample, whole, decoded := takeSample(decoded)
 	insisted := b.Format != "" || b.Delimiter != 0
 	switch {
 	case !isText(sample) && b.Encoding == "" && !insisted:
@@ -33,6 +28,16 @@ func (b *builder) readText(r io.Reader) error {
 		return b.readJSON(sample, decoded, format == "jsonl")
 	}
 	return b.readDelimited(sample, whole, decoded)
+}
+
+// takeSample reads the first bytes, and says whether they are all. An error comes again from rest.
+func takeSample(r io.Reader) (sample []byte, whole bool, rest io.Reader) {
+	var buffer bytes.Buffer
+	_, err := io.CopyN(&buffer, r, sampleSize)
+	if err != nil {
+		r = failing{err}
+	}
+	return bytes.TrimPrefix(buffer.Bytes(), []byte("\ufeff")), err == io.EOF, r //nolint:errorlint // only a bare one is the end
 }
 
 func isText(p []byte) bool {

@@ -24,16 +24,17 @@ func (b *builder) readZip(in input) error {
 		return slices.ContainsFunc(members, func(m format.Member) bool { return strings.EqualFold(m.Name, name) })
 	}
 	switch {
-	case has("xl/workbook.xml"):
+	case has("xl/workbook.xml"), has("_rels/.rels"):
 		return b.readTable(in, format.Workbook)
 	case has("[Content_Types].xml"), has("mimetype") && has("content.xml"):
-		return errors.New("this is an office document, but no .xlsx workbook: save it as one, or as CSV")
+		return format.ErrNoWorkbook
 	}
 	if members, err = b.choose(members); err != nil {
 		return err
 	}
 	var size int64
 	for _, m := range members {
+		b.foresee(m.Name)
 		size += m.Size
 		if err := in.limit.Check(size); err != nil {
 			return err

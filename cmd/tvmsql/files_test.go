@@ -43,6 +43,21 @@ func TestFilesNamedInSQL(t *testing.T) {
 	dbtest.Fails(t, dbtest.Open(t, ":memory:"), "select * from 'k.csv'", nil, "no such table")
 }
 
+func TestAFolderIsItsFiles(t *testing.T) {
+	inFolderWith(t, map[string]string{
+		"sales/year=2023/a.csv": "n\n1\n", "sales/year=2024/m=1/b.jsonl": `{"n": 2}`, "sales/_SUCCESS": "", "sales/.a.crc": "\x00", "sales/.git/c.csv": "n\n9\n",
+		"sales/README.md": "hello", "hive/000000_0": "n\n3\n", "bare/a.md": "", "delta/_delta_log/0.json": "{}", "delta/a.csv": "n\n1\n",
+	})
+	const sum = "select sum(n * year) from "
+	runWith(t, "", "sales/", sum+"sales").want(t, 0, "6071\n", "it read 2 files, and left out 1", "README.md")
+	runWith(t, "", ":memory:", sum+"'sales'", sum+"'sales/year=*'", "select n from 'hive'").want(t, 0, "6071\n6071\n3\n", "names of folders")
+	runWith(t, "", ":memory:", sum+`"sales"`).want(t, 1, "", "no such table")
+	runWith(t, "", "bare").want(t, 1, "", "no file of data")
+	runWith(t, "", "delta").want(t, 1, "", "rows that were deleted")
+	t.Chdir("sales")
+	runWith(t, "", "--import", "year=2023/*.csv", "--import", ".", ":memory:", sum+`"year=2023"`, sum+"sales").want(t, 0, "2023\n6071\n", "names of folders")
+}
+
 func TestImportAuto(t *testing.T) {
 	inFolderWith(t, map[string]string{"a.txt": "\xff\xfen\x00\n\x007\x00", "b.csv": "z;d\n~007;8~;1/2/2024\n"})
 	runWith(t, ".import a.txt t\n.import --auto a.txt\n.import --auto --quote-char ~ --type d=dmy b.csv c\nselect typeof(n), c.* from a, c;\n.import --auto --nope a.txt").

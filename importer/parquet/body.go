@@ -1,55 +1,34 @@
 package parquet
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math/bits"
 
-	"github.com/andybalholm/brotli"
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/s2"
-	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go"
 	meta "github.com/parquet-go/parquet-go/format"
-	"github.com/pierrec/lz4/v4"
 )
 
 var errBoastful = errors.New("a page holds more than its header says")
 
-// bodies checks that pages hold no more than their headers say. The decoder believes the body: it
-// expands a run of 5 bytes to 2 GiB, and doubles its buffer for ever at damaged LZ4. The price of
-// looking first is that each page is decompressed twice.
-type bodies struct {
-	packed, plain []byte
-	zstd          *zstd.Decoder
-}
-
-func (b *bodies) check(r *io.SectionReader, h *meta.PageHeader, codec meta.CompressionCodec, column *parquet.Column) (err error) {
-	b.packed = resized(b.packed, int(h.CompressedPageSize))
-	if _, err := io.ReadFull(r, b.packed); err != nil {
-		return err
-	}
-	p := cursor{b.packed}
+// checkBody fails if a page holds more than its header says. The decoder believes the body, and would expand a run of 5 bytes to 2 GiB.
+func checkBody(h *meta.PageHeader, separateLevels, body []byte, column *parquet.Column) {
 	levels := [2]int{column.MaxRepetitionLevel(), column.MaxDefinitionLevel()}
 	var values int32
 	var encoding meta.Encoding
 	if v2 := h.DataPageHeaderV2.V; h.Type == meta.DataPageV2 {
 		values, encoding = v2.NumValues, v2.Encoding
+		p := cursor{separateLevels}
 		for i, size := range [2]int32{v2.RepetitionLevelsByteLength, v2.DefinitionLevelsByteLength} {
-			if runs := p.take(uint64(size)); levels[i] > 0 {
+			runs := p.take(uint64(size))
+			if levels[i] > 0 {
 				runs.checkRuns(bits.Len(uint(levels[i])), values)
 			}
 		}
-		if v2.IsCompressed.Valid && !v2.IsCompressed.V {
-			codec = meta.Uncompressed
-		}
 	}
-	if p.rest, err = b.decompress(p.rest, codec, int(h.UncompressedPageSize)); err != nil {
-		return fmt.Errorf("a page of the column %.40q: %w", column.Name(), err)
-	}
+	p := cursor{body}
 	if v1 := h.DataPageHeader.V; h.Type == meta.DataPage {
 		values, encoding = v1.NumValues, v1.Encoding
 		for i, as := range [2]meta.Encoding{v1.RepetitionLevelEncoding, v1.DefinitionLevelEncoding} {
@@ -62,7 +41,7 @@ func (b *bodies) check(r *io.SectionReader, h *meta.PageHeader, codec meta.Compr
 		}
 	}
 	if len(p.rest) == 0 {
-		return nil
+		return
 	}
 	switch encoding {
 	case meta.PlainDictionary, meta.RLEDictionary: //nolint:staticcheck // old files have the first
@@ -78,56 +57,6 @@ func (b *bodies) check(r *io.SectionReader, h *meta.PageHeader, codec meta.Compr
 		p.checkLengths(p.lengths(values), values)
 	default: // as long as its bytes
 	}
-	return nil
-}
-
-func resized(p []byte, n int) []byte {
-	if cap(p) < n {
-		return make([]byte, n)
-	}
-	return p[:n]
-}
-
-func (b *bodies) decompress(p []byte, codec meta.CompressionCodec, limit int) (_ []byte, err error) {
-	if len(p) == 0 {
-		return p, nil
-	}
-	b.plain = resized(b.plain, limit+1)
-	var stream io.Reader
-	switch codec {
-	case meta.Snappy:
-		if n, _ := s2.DecodedLen(p); n > limit {
-			return nil, errBoastful
-		}
-		return s2.Decode(b.plain, p)
-	case meta.Lz4Raw:
-		n, err := lz4.UncompressBlock(p, b.plain[:limit])
-		return b.plain[:max(n, 0)], err
-	case meta.Zstd:
-		if b.zstd == nil {
-			if b.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)); err != nil {
-				return nil, err
-			}
-		}
-		return b.zstd.DecodeAll(p, b.plain[:0:limit+1])
-	case meta.Gzip:
-		if stream, err = gzip.NewReader(bytes.NewReader(p)); err != nil {
-			return nil, err
-		}
-	case meta.Brotli:
-		stream = brotli.NewReader(bytes.NewReader(p))
-	case meta.Uncompressed:
-		return p, nil
-	default:
-		return nil, refusal{fmt.Errorf("its codec, %v, is not supported", codec)}
-	}
-	n, err := io.ReadFull(stream, b.plain)
-	if err == nil {
-		return nil, errBoastful
-	} else if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
-		err = nil // the decoder notices a stream that is cut short
-	}
-	return b.plain[:n], err
 }
 
 // cursor walks the encodings of https://parquet.apache.org/docs/file-format/data-pages/encodings/.

@@ -16,8 +16,6 @@ type leaf struct {
 	values []parquet.Value
 }
 
-func (l *leaf) start(chunk parquet.ColumnChunk) { l.pages = chunk.Pages() }
-
 func (l *leaf) release() {
 	if l.page != nil {
 		parquet.Release(l.page)

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/parquet-go/parquet-go"
@@ -26,12 +27,14 @@ type table struct {
 	format.Request
 	fields []*node
 	leaves []*leaf
-	groups []parquet.RowGroup // still to read
-	left   int64              // rows, in the current group
-	number int
-	cells  []cell.Cell
-	text   []byte // of the current row
-	given  int64  // bytes, in all rows
+	source
+	decoders []parquet.ColumnChunk // for each leaf
+	groups   []rowGroup            // still to read
+	left     int64                 // rows, in the current group
+	number   int
+	cells    []cell.Cell
+	text     []byte // of the current row
+	given    int64  // bytes, in all rows
 
 	marksStrings bool // the writer is known to, so bytes that are not marked are no text
 }
@@ -55,25 +58,27 @@ type refusal struct{ error }
 
 func open(r *io.SectionReader, request format.Request) (_ format.Table, err error) {
 	defer guard(&err)
-	if err := checkFooter(r); err != nil {
+	f, err := readFooter(r)
+	if err != nil {
 		return nil, err
 	}
-	f, err := parquet.OpenFile(r, r.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true), parquet.FileReadMode(parquet.ReadModeSync))
-	if err != nil {
-		return nil, unexpected(err)
-	}
-	if err := checkPages(r, f, request.Limit); err != nil {
-		return nil, unexpected(err)
-	}
-	t := &table{Request: request, groups: f.RowGroups()}
-	_, t.marksStrings = f.Lookup("ARROW:schema")
+	t := &table{Request: request, source: source{file: r, limit: request.Limit}, groups: f.Groups}
+	t.marksStrings = slices.Contains(f.Keys, key{"ARROW:schema"})
 	for _, writer := range []string{"tvmsql", "DuckDB", "parquet-go"} {
-		t.marksStrings = t.marksStrings || strings.Contains(f.Metadata().CreatedBy, writer)
+		t.marksStrings = t.marksStrings || strings.Contains(f.CreatedBy, writer)
 	}
-	root, _ := t.build(f.Metadata().Schema, nil)
-	t.fields, t.cells = root.children, make([]cell.Cell, len(root.children))
-	if len(t.leaves) == 0 {
+	if len(f.Schema) < 2 {
 		return nil, errors.New("it has no columns")
+	}
+	root, _ := t.build(f.Schema, nil)
+	t.fields, t.cells = root.children, make([]cell.Cell, len(root.children))
+	if t.decoders, err = decoders(f.Schema, len(t.leaves)); err != nil {
+		return nil, unexpected(err)
+	}
+	for _, group := range f.Groups {
+		if len(group.Chunks) != len(t.leaves) || len(t.leaves) == 0 {
+			return nil, fmt.Errorf("a row group has %d of its %d columns", len(group.Chunks), len(t.leaves))
+		}
 	}
 	return t, nil
 }
@@ -106,10 +111,11 @@ func (t *table) Next() (_ int, _ []cell.Cell, err error) {
 		if err := t.Close(); err != nil || len(t.groups) == 0 {
 			return 0, nil, cmp.Or(err, io.EOF)
 		}
-		for i, chunk := range t.groups[0].ColumnChunks() {
-			t.leaves[i].start(chunk)
+		for i, chunk := range t.groups[0].Chunks {
+			decoder := t.decoders[i].(*parquet.FileColumnChunk)
+			t.leaves[i].pages = decoder.PagesFrom(t.stream(chunk, decoder.Node().(*parquet.Column)))
 		}
-		t.left, t.groups = t.groups[0].NumRows(), t.groups[1:]
+		t.left, t.groups = t.groups[0].Rows, t.groups[1:]
 	}
 	t.left, t.number, t.text = t.left-1, t.number+1, t.text[:0]
 	for i, n := range t.fields {

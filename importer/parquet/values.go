@@ -119,7 +119,15 @@ func (t *table) conversionOf(e meta.SchemaElement) conversion {
 	}
 	// Older writers, such as Impala, do not mark their strings.
 	unmarked := physical == meta.ByteArray && e.LogicalType.Value == nil && !t.marksStrings
-	return conversion{"BLOB", func(v *parquet.Value) cell.Cell { return t.bytes(v, unmarked) }}
+	told := false
+	return conversion{"BLOB", func(v *parquet.Value) cell.Cell {
+		c := t.bytes(v, unmarked)
+		if c.Kind == cell.Text && !told {
+			told = true
+			t.Note(fmt.Sprintf("column %q is of bytes, and its values that are valid UTF-8 are taken for text", e.Name), "--type "+e.Name+"=blob keeps them bytes")
+		}
+		return c
+	}}
 }
 
 func (t *table) bytes(v *parquet.Value, isText bool) cell.Cell {
@@ -139,7 +147,11 @@ func (t *table) real(x float64) cell.Cell {
 }
 
 // widen returns the shortest decimal that is this float, so that 1.1 is not 1.10000002384186.
+// A whole number stays exact, since 123456792 is not 123456790.
 func widen(x float32) float64 {
+	if wide := float64(x); wide == math.Trunc(wide) {
+		return wide
+	}
 	var room [24]byte
 	wide, _ := strconv.ParseFloat(string(strconv.AppendFloat(room[:0], float64(x), 'g', -1, 32)), 64) // it is well-formed
 	return wide

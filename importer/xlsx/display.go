@@ -1,6 +1,7 @@
 package xlsx
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -18,13 +19,31 @@ type display struct {
 	zeros                int // the width that it is padded to, as a postal code is
 }
 
+// style is the sections of a number format. The first whose condition a number meets shows it.
+type style []section
+
+type section struct {
+	display
+	comparison string // such as "<=", or "" for any number
+	bound      float64
+}
+
+func (s style) of(x float64) display {
+	for _, part := range s {
+		if part.comparison == "" || strings.Contains(part.comparison, []string{"<", "=", ">"}[1+cmp.Compare(x, part.bound)]) {
+			return part.display
+		}
+	}
+	return display{}
+}
+
 func (w *workbook) loadStyles(name string) error {
-	custom := map[string]display{}
+	custom := map[string]style{}
 	return w.walk(name, func(p *part) error {
 		switch {
 		case p.is("numFmts"):
 			return p.each(func() error {
-				custom[p.attribute("numFmtId")] = displayOf(p.attribute("formatCode"))
+				custom[p.attribute("numFmtId")] = styleOf(p.attribute("formatCode"))
 				return nil
 			})
 		case p.is("cellXfs"):
@@ -32,7 +51,7 @@ func (w *workbook) loadStyles(name string) error {
 				if id := p.attribute("numFmtId"); p.is("xf") {
 					d, ok := custom[id]
 					if !ok {
-						d = builtIn(id)
+						d = style{{display: builtIn(id)}}
 					}
 					w.styles = append(w.styles, d)
 				}
@@ -43,32 +62,56 @@ func (w *workbook) loadStyles(name string) error {
 	})
 }
 
-// builtIn follows ECMA-376, part 1, 18.8.30. Those from 27 on are of East Asian editions.
+// builtIn follows ECMA-376, part 1, 18.8.30. Those from 27 to 58 are of East Asian editions, and those from 71 of the Thai one.
 func builtIn(id string) display {
 	n, _ := strconv.Atoi(id) // anything else is General
 	in := func(from, to int) bool { return from <= n && n <= to }
 	return display{
-		date:    in(14, 17) || n == 22 || in(27, 31) || in(34, 36) || in(50, 58),
-		clock:   in(18, 22) || in(32, 33) || n == 45 || n == 47,
-		elapsed: n == 46,
+		date:    in(14, 17) || n == 22 || in(27, 31) || in(34, 36) || in(50, 58) || in(71, 74) || n == 77 || n == 81,
+		clock:   in(18, 22) || in(32, 33) || n == 45 || n == 47 || in(75, 78) || n == 80,
+		elapsed: n == 46 || n == 79,
 	}
 }
 
 var (
-	elapsed  = regexp.MustCompile(`\[(h+|m+|s+)\]`)
-	literals = regexp.MustCompile(`"[^"]*"|\[[^\]]*\]|[\\_*].|general|am/pm`)
+	// formatToken is text in quotes, something in brackets, a character that is escaped or that pads, a word, or one character.
+	formatToken = regexp.MustCompile(`(?s)"[^"]*"?|\[[^\]]*\]|[\\_*].|general|am/pm|.`)
+	elapsed     = regexp.MustCompile(`^\[(h+|m+|s+)\]$`)
+	condition   = regexp.MustCompile(`^\[([<>=]{1,2}) *([^\]]+)\]$`)
 )
 
-func displayOf(code string) display {
-	code = strings.ToLower(code)
-	bare, _, _ := strings.Cut(literals.ReplaceAllString(code, ""), ";")
-	d := display{clock: strings.ContainsAny(bare, "hs"), elapsed: elapsed.MatchString(code)}
+// styleOf reads a format's code. With no conditions its later sections are for numbers that are not above 0, so the first decides.
+func styleOf(code string) (s style) {
+	var part section
+	var bare string // the characters that stand for digits and the parts of a date
+	var hasText bool
+	for _, token := range append(formatToken.FindAllString(strings.ToLower(code), -1), ";") {
+		switch m := condition.FindStringSubmatch(token); {
+		case token == ";":
+			part.display = displayOf(bare, part.elapsed, hasText)
+			s, part, bare, hasText = append(s, part), section{}, "", false
+		case m != nil:
+			part.comparison = m[1]
+			part.bound, _ = strconv.ParseFloat(m[2], 64) // Excel saves no other kind
+		case elapsed.MatchString(token):
+			part.elapsed = true
+		case len(token) == 1:
+			bare += token
+		case token[0] != '[':
+			hasText = true
+		}
+	}
+	return s
+}
+
+func displayOf(bare string, elapsed, hasText bool) display {
+	d := display{clock: strings.ContainsAny(bare, "hs"), elapsed: elapsed}
 	d.date = strings.ContainsAny(bare, "yd") || strings.Contains(bare, "m") && !d.clock
 	if strings.ContainsAny(bare, "#?") || strings.HasPrefix(bare, "0") { // as in 0.0 days, with no quotes
 		d = display{}
 	}
-	if len(code) > 1 && len(code) < 20 && strings.Trim(code, "0") == "" {
-		d.zeros = len(code)
+	if len(bare) > 1 && len(bare) < 20 && strings.Trim(bare, "0") == "" && !hasText {
+		d.zeros = len(bare)
 	}
 	return d
 }

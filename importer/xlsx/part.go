@@ -1,16 +1,21 @@
 package xlsx
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
+	"net/url"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf16"
+
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/tvmsql/tvmsql/importer/internal/format"
 )
@@ -30,8 +35,16 @@ type part struct {
 	pending int // bytes read since the last token
 }
 
+// find returns the number of a part, or -1. A name is a URL's path, which the zip may have escaped or not.
+func (w *workbook) find(name string) int {
+	unescaped, _ := url.PathUnescape(name)
+	return slices.IndexFunc(w.members, func(m format.Member) bool {
+		return strings.EqualFold(m.Name, name) || strings.EqualFold(m.Name, unescaped)
+	})
+}
+
 func (w *workbook) openPart(name string) (*part, error) {
-	i := slices.IndexFunc(w.members, func(m format.Member) bool { return strings.EqualFold(m.Name, name) })
+	i := w.find(name)
 	p := &part{name: name}
 	if i < 0 {
 		return nil, p.damaged(errors.New("it is missing"))
@@ -43,8 +56,30 @@ func (w *workbook) openPart(name string) (*part, error) {
 	if p.ReadCloser, err = w.members[i].Open(); err != nil {
 		return nil, p.damaged(err)
 	}
-	p.decoder = xml.NewDecoder(p)
+	p.decoder = xml.NewDecoder(asUTF8(bufio.NewReader(p)))
+	p.decoder.CharsetReader = func(charset string, r io.Reader) (io.Reader, error) {
+		if strings.HasPrefix(strings.ToLower(charset), "utf-16") { // which is converted already, or was never true
+			return r, nil
+		}
+		encoding, err := htmlindex.Get(charset)
+		if err != nil {
+			return nil, err
+		}
+		return encoding.NewDecoder().Reader(r), nil
+	}
 	return p, nil
+}
+
+// asUTF8 knows UTF-16 by a byte-order mark, or by the zero beside the "<" that XML begins with.
+func asUTF8(r *bufio.Reader) io.Reader {
+	head, _ := r.Peek(2) // an error comes again
+	switch string(head) {
+	case "\xff\xfe", "<\x00":
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().Reader(r)
+	case "\xfe\xff", "\x00<":
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().Reader(r)
+	}
+	return r
 }
 
 func (p *part) damaged(err error) error {

@@ -149,12 +149,13 @@ func (s *sheet) convert(kind string, style, start int) (c cell.Cell, err error) 
 		date := strings.TrimSuffix(strings.Replace(string(stored), "T", " ", 1), "Z")
 		s.text = append(s.text[:start], strings.TrimSpace(date)...)
 	default:
+		n := cell.ReadNumber(stored, true)
 		var d display
 		if style >= 0 && style < len(s.styles) {
-			d = s.styles[style]
+			d = s.styles[style].of(n.Value())
 		}
 		var x float64
-		if n := cell.ReadNumber(stored, true); n.Class == cell.Sure && !n.IsReal && d == (display{}) {
+		if n.Class == cell.Sure && !n.IsReal && d == (display{}) {
 			c.Kind = cell.Digits // exact, even past what a real holds
 		} else if x, err = strconv.ParseFloat(string(stored), 64); err == nil && math.IsNaN(x) {
 			c.Kind = cell.Null

@@ -30,7 +30,7 @@ type workbook struct {
 	sheets   []sheetName
 	from1904 bool
 	exported bool // by the tvmsql command, so its first row is the header, and an empty one is a row of NULLs
-	styles   []display
+	styles   []style
 	strings  stringTable
 }
 
@@ -56,48 +56,78 @@ func open(r *io.SectionReader, request format.Request) (format.Table, error) {
 }
 
 func (w *workbook) load() error {
-	parts := map[string]string{} // by the id of the relationship
-	shared, styles := "", ""
-	err := w.walk("xl/_rels/workbook.xml.rels", func(p *part) error {
-		target := p.attribute("Target")
-		if !strings.HasPrefix(target, "/") {
-			target = "xl/" + target
+	book, properties := "xl/workbook.xml", "docProps/app.xml" // where they are unless the package says
+	if w.find("_rels/.rels") >= 0 {
+		top, err := w.relationships("")
+		if err != nil {
+			return err
 		}
-		switch target = strings.TrimPrefix(path.Clean(target), "/"); path.Base(p.attribute("Type")) {
-		case "worksheet":
-			parts[p.attribute("Id")] = target
-		case "sharedStrings":
-			shared = target
-		case "styles":
-			styles = target
-		}
-		return nil
-	})
+		book, properties = cmp.Or(top.byType["officeDocument"], book), cmp.Or(top.byType["extended-properties"], properties)
+	}
+	if w.find(book) < 0 || !w.hasRoot(book, "workbook") {
+		return format.ErrNoWorkbook
+	}
+	parts, err := w.relationships(book)
 	if err != nil {
 		return err
 	}
-	err = w.walk("xl/workbook.xml", func(p *part) error {
-		if target := parts[p.attribute("id")]; p.is("sheet") && target != "" {
+	err = w.walk(book, func(p *part) error {
+		if target := parts.sheets[p.attribute("id")]; p.is("sheet") && target != "" {
 			w.sheets = append(w.sheets, sheetName{p.attribute("name"), target, cmp.Or(p.attribute("state"), "visible") != "visible"})
 		} else if p.is("workbookPr") {
 			w.from1904 = w.from1904 || p.attribute("date1904") == "1" || p.attribute("date1904") == "true"
 		}
 		return nil
 	})
-	_ = w.walk("docProps/app.xml", func(p *part) error { // a workbook need not have it
+	_ = w.walk(properties, func(p *part) error { // a workbook need not have it
 		if p.is("Application") && !w.FindHeader {
 			name, _ := p.text(nil)
 			w.exported = string(name) == "tvmsql"
 		}
 		return nil
 	})
-	if err == nil && styles != "" {
+	if styles := parts.byType["styles"]; err == nil && styles != "" {
 		err = w.loadStyles(styles)
 	}
-	if err == nil && shared != "" {
+	if shared := parts.byType["sharedStrings"]; err == nil && shared != "" {
 		err = w.loadStrings(shared)
 	}
 	return err
+}
+
+// hasRoot is true of a damaged XML part too, so that reading it says what is wrong.
+func (w *workbook) hasRoot(name, element string) bool {
+	p, err := w.openPart(name)
+	if err != nil {
+		return true
+	}
+	defer p.Close() //nolint:errcheck // it is read again
+	return path.Ext(name) != ".bin" && (p.next(0) != nil || p.is(element))
+}
+
+// related is the names of the parts that one part refers to.
+type related struct {
+	byType map[string]string
+	sheets map[string]string // by the id of the relationship
+}
+
+// relationships reads those of a part, or for "" those of the whole package: ECMA-376, part 2, 9.3.
+func (w *workbook) relationships(of string) (related, error) {
+	r := related{map[string]string{}, map[string]string{}}
+	folder, name := path.Split(of)
+	return r, w.walk(folder+"_rels/"+name+".rels", func(p *part) error {
+		target := strings.ReplaceAll(p.attribute("Target"), `\`, "/")
+		if !strings.HasPrefix(target, "/") {
+			target = "/" + folder + target
+		}
+		target = path.Clean(target)[1:]
+		if kind := path.Base(p.attribute("Type")); kind == "worksheet" {
+			r.sheets[p.attribute("Id")] = target
+		} else {
+			r.byType[kind] = target
+		}
+		return nil
+	})
 }
 
 // choose opens the sheet that was asked for, or else the first that is shown and has a table: more than one column, if any has.

@@ -15,15 +15,16 @@ type Style uint8
 // The styles.
 const (
 	NoDate    Style = iota
-	ISO             // as SQLite's date functions take it, or a time of day
+	ISO             // 2024-01-31, or a [Stamp]
 	Plain           // 2024/01/31 or 31 Jan 2024
 	Ambiguous       // the year comes last, after two numbers
+	NamedZone       // a stamp that ends in a name such as CST
 )
 
 const clock = `(?:,?[ T]+(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)? ?([AaPp][Mm])?)?$`
 
 var (
-	iso        = regexp.MustCompile(`^(\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|[+-]\d\d(:?\d\d)?)?)?|\d\d?:\d\d(:\d\d(\.\d+)?)?)$`)
+	iso        = regexp.MustCompile(`^\d{4}-\d\d-\d\d$`)
 	yearFirst  = regexp.MustCompile(`^(\d{4})[/.-](\d\d?)[/.-](\d\d?)` + clock)
 	yearLast   = regexp.MustCompile(`^(\d\d?)[/.-](\d\d?)(?:[/.-](\d{4})|/(\d\d))` + clock)
 	dayFirst   = regexp.MustCompile(`^(\d\d?)[ -]([A-Za-z]{3,9})\.?[ -](\d{4}|\d\d)` + clock)
@@ -33,9 +34,14 @@ var (
 // DateStyle says whether p is a date, and how it is written.
 func DateStyle(p []byte) Style {
 	switch p = Trim(p); {
-	case len(p) < 4 || len(p) > 40 || !bytes.ContainsAny(p, "0123456789") || digitsAt(p, 0) > 4:
+	case len(p) < 4 || len(p) > 50 || !bytes.ContainsAny(p, "0123456789") || digitsAt(p, 0) > 4:
 		return NoDate
 	case iso.Match(p):
+		return ISO
+	}
+	if s, ok := ReadStamp(p); ok && s.Named {
+		return NamedZone
+	} else if ok {
 		return ISO
 	}
 	if _, ok := ReadDate(p, ""); ok {
@@ -52,7 +58,10 @@ func DateStyle(p []byte) Style {
 // ReadDate returns p as SQLite's date functions take it. An Ambiguous date needs an order, "dmy" or "mdy".
 func ReadDate(p []byte, order string) (string, bool) {
 	text := string(Trim(p))
-	if iso.MatchString(text) {
+	if s, ok := ReadStamp(Trim(p)); ok && !s.Readable {
+		utc, ok := s.AppendUTC(nil)
+		return string(utc), ok
+	} else if ok || iso.MatchString(text) {
 		return text, true
 	}
 	var m []string

@@ -47,8 +47,8 @@ func digitsAt(p []byte, at int) int {
 // ReadNumber reads plain digits with a decimal point. If the file says that they are
 // a number, any exponent will do; otherwise 12E3 may be a part's number.
 func ReadNumber(p []byte, declared bool) Number {
-	if n, ok := readShort(p); ok {
-		return n
+	if integer, real, isReal, ok := ReadShort(p); ok {
+		return Number{Class: Sure, IsReal: isReal, Integer: integer, Real: real}
 	}
 	p = Trim(p)
 	start := 0
@@ -97,14 +97,15 @@ func ReadNumber(p []byte, declared bool) Number {
 	}
 }
 
-// readShort is one pass for the usual number. Up to 15 digits and a power of ten are exact as reals, so their quotient is correctly rounded.
-func readShort(p []byte) (Number, bool) {
+// ReadShort is one pass for the usual number, which is [Sure]. Up to 15 digits and a power of ten are exact as reals, so their
+// quotient is correctly rounded. Its results fit in registers, which a Number does not.
+func ReadShort(p []byte) (integer int64, real float64, isReal, ok bool) {
 	sign := int64(1)
 	if len(p) > 1 && p[0] == '-' {
 		p, sign = p[1:], -1
 	}
 	if len(p) == 0 || len(p) > 15 || !isDigit(p[0]) || p[0] == '0' && len(p) > 1 && p[1] != '.' {
-		return Number{}, false
+		return 0, 0, false, false
 	}
 	var n int64
 	point := -1
@@ -115,13 +116,13 @@ func readShort(p []byte) (Number, bool) {
 		case c == '.' && point < 0:
 			point = i
 		default:
-			return Number{}, false
+			return 0, 0, false, false
 		}
 	}
 	if point < 0 {
-		return Number{Class: Sure, Integer: sign * n}, true
+		return sign * n, 0, false, true
 	}
-	return Number{Class: Sure, IsReal: true, Real: float64(sign) * float64(n) / math.Pow10(len(p)-1-point)}, true
+	return 0, float64(sign) * float64(n) / math.Pow10(len(p)-1-point), true, true
 }
 
 func readInteger(text string, class Class) Number {

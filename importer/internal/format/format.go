@@ -2,6 +2,7 @@
 package format
 
 import (
+	"errors"
 	"fmt"
 	"io"
 
@@ -27,6 +28,9 @@ var (
 	Workbook = Kind{"an Excel spreadsheet", "xlsx"}
 	Parquet  = Kind{"Parquet", "parquet"}
 )
+
+// ErrNoWorkbook is the error for a document that is packed as a workbook is.
+var ErrNoWorkbook = errors.New("this is an office document, but no .xlsx workbook: save it as one, or as CSV")
 
 var registry = map[Kind]Format{}
 

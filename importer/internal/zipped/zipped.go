@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"strings"
 
 	"github.com/tvmsql/tvmsql/importer/internal/format"
 )
@@ -24,8 +25,9 @@ func Members(r *io.SectionReader) ([]format.Member, error) {
 		if f.Flags&1 != 0 {
 			open = func() (io.ReadCloser, error) { return nil, errors.New("it has a password: unpack it first") }
 		}
-		if !f.FileInfo().IsDir() {
-			members = append(members, format.Member{Name: f.Name, Size: int64(min(f.UncompressedSize64, math.MaxInt64>>8)), Open: open})
+		name := strings.TrimLeft(strings.ReplaceAll(f.Name, `\`, "/"), "/") // some libraries for Windows write its separator
+		if !f.FileInfo().IsDir() && !strings.HasSuffix(name, "/") {
+			members = append(members, format.Member{Name: name, Size: int64(min(f.UncompressedSize64, math.MaxInt64>>8)), Open: open})
 		}
 	}
 	return members, nil

@@ -33,7 +33,7 @@ func IsDataFile(arg string) bool {
 	case err != nil || info.Mode().IsRegular() && info.Size() == 0:
 		return hasExtension(arg, dataExtensions)
 	case !info.Mode().IsRegular():
-		return info.Mode()&fs.ModeNamedPipe != 0
+		return info.Mode()&fs.ModeNamedPipe != 0 || info.IsDir()
 	}
 	f, err := os.Open(arg)
 	if err != nil {
@@ -48,7 +48,7 @@ func IsDataFile(arg string) bool {
 	return string(head) != header.Magic && noJournal != nil && noLog != nil
 }
 
-// expand returns the files that a pattern matches. A file of that very name wins.
+// expand returns the files that a pattern matches, or if there are none, the folders. A file or a folder of that very name wins.
 func expand(pattern string) ([]string, error) {
 	if rest, ok := strings.CutPrefix(pattern, "~/"); ok {
 		if home, err := os.UserHomeDir(); err == nil {
@@ -62,10 +62,11 @@ func expand(pattern string) ([]string, error) {
 	}
 	paths, err := filepath.Glob(pattern)
 	paths = slices.DeleteFunc(paths, func(path string) bool {
-		info, err := os.Stat(path)
-		hidden := strings.HasPrefix(filepath.Base(path), ".") && !strings.HasPrefix(filepath.Base(pattern), ".")
-		return hidden || err == nil && info.IsDir()
+		return isHidden(filepath.Base(path)) && !isHidden(filepath.Base(pattern))
 	})
+	if files := slices.DeleteFunc(slices.Clone(paths), isFolder); len(files) > 0 {
+		paths = files
+	}
 	if len(paths) == 0 {
 		return nil, errors.Join(fmt.Errorf("no file matches %s", pattern), err)
 	}
@@ -80,7 +81,8 @@ func namedFile(sql string, failure error) (string, bool) {
 		return "", false
 	}
 	missing, ok := strings.CutPrefix(e.Message, "no such table: ")
-	if !ok || !strings.ContainsAny(missing, "./*") {
+	isPath := strings.ContainsAny(missing, "./*")
+	if !ok || !isPath && !isFolder(missing) {
 		return "", false
 	}
 	var last, beforeLast string
@@ -89,7 +91,7 @@ func namedFile(sql string, failure error) (string, bool) {
 			continue
 		}
 		reads := last == "join" || last == "," || last == "(" || last == "in" || last == "from" && beforeLast != "delete"
-		if reads && (token == sqltext.QuoteText(missing) || token == sqltext.QuoteName(missing)) {
+		if reads && (token == sqltext.QuoteText(missing) || isPath && token == sqltext.QuoteName(missing)) {
 			return missing, true
 		}
 		last, beforeLast = strings.ToLower(token), last

@@ -20,10 +20,10 @@ import (
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
-// SplitImport reads the value of --import: FILE, NAME=FILE or -. A file whose name holds "=" wins.
+// SplitImport reads the value of --import: FILE, NAME=FILE or -. A file or a pattern that holds "=" wins.
 func SplitImport(spec string) (table, path string) {
 	if name, path, ok := strings.Cut(spec, "="); ok && name != "" && !strings.ContainsAny(name, `/\`) {
-		if _, err := os.Stat(spec); err != nil {
+		if _, err := expand(spec); err != nil {
 			return name, path
 		}
 	}
@@ -35,6 +35,9 @@ func SplitImport(spec string) (table, path string) {
 func tableName(path string) string {
 	if path == "-" {
 		return "stdin"
+	}
+	if full, err := filepath.Abs(path); err == nil && isFolder(path) {
+		path = full
 	}
 	name := filepath.Base(path)
 	if stem, _, _ := strings.Cut(strings.TrimLeft(name, "."), "."); stem != "" {
@@ -72,6 +75,13 @@ func (s *Shell) importInto(ctx context.Context, table, pattern string, options i
 	paths, err := expand(pattern)
 	if err != nil {
 		return err
+	}
+	paths, others, err := withinFolders(paths)
+	if err != nil {
+		return err
+	}
+	if len(others) > 0 {
+		s.note("%s: it read %s, and left out %d that are not named as data, such as %s", pattern, counted(int64(len(paths)), "file"), len(others), others[0])
 	}
 	var report importer.Report
 	err = s.withInputs(paths, func(files []importer.File) (err error) {

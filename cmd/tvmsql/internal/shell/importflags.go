@@ -42,7 +42,7 @@ func AddImportFlags(flags *pflag.FlagSet, o *importer.Options) {
 		*o = o.WithNull(marker)
 		return nil
 	})
-	flags.Func("type", "import: set `COLUMN=TYPE` to text, integer, real, date, dmy or mdy; it can be repeated", func(value string) error {
+	flags.Func("type", "import: set `COLUMN=TYPE` to text, integer, real, blob, date, dmy or mdy; it can be repeated", func(value string) error {
 		at := strings.LastIndexByte(value, '=')
 		if at < 0 {
 			return errors.New("write COLUMN=TYPE")
@@ -52,6 +52,7 @@ func AddImportFlags(flags *pflag.FlagSet, o *importer.Options) {
 	})
 	number("header-line", "take the column names from line `N`", &o.HeaderLine)
 	toggle("no-header-row", "take the first row as data", &o.NoHeader)
+	text("row-names", "say `WHETHER` a header with a name too few lacks its first: yes or no", &o.RowNames)
 	number("skip-footer", "leave out the last `N` rows", &o.SkipFooter)
 	toggle("no-infer", "store every field as text", &o.NoInference)
 	toggle("no-pad", "refuse a short row, and do not end it with NULLs", &o.NoPadding)
@@ -59,6 +60,7 @@ func AddImportFlags(flags *pflag.FlagSet, o *importer.Options) {
 	text("json-key", "take the rows from the JSON `KEY`, as in data.items", &o.JSONKey)
 	text("sheet", "read the workbook's `SHEET`, by name or number", &o.Sheet)
 	text("member", "read the zip archive's files that match `PATTERN`", &o.Member)
+	toggle("no-partitions", "make no columns of folders such as year=2024", &o.NoPartitions)
 	toggle("no-unpack-limit", "take a file that unpacks to over 500 times its size", &o.NoUnpackLimit)
 	flags.BoolFunc("filename", "import: add the column filename, with each row's file", func(value string) error {
 		on, err := strconv.ParseBool(value)
