@@ -45,7 +45,7 @@ var errClosed = sqlerr.Newf(sqlerr.Misuse, "the SQLite instance is closed")
 func (e *Engine) newInstance() (_ *instance, err error) {
 	in := &instance{engine: e, machines: map[*machine]struct{}{}}
 	in.laneFree.L = &in.mu
-	if in.memory, err = reserve(e.config.Memory, &e.memory); err != nil {
+	if in.memory, err = reserve(e.config.Memory, e.runtime.Lead, &e.memory); err != nil {
 		return nil, sqlerr.New(sqlerr.NoMem, err)
 	}
 	in.memory.sparse = e.config.Shared

@@ -108,7 +108,7 @@ func (m *machine) Shortage() error {
 			bytesize.Format(int64(len(m.in.memory.bytes))), bytesize.Format(m.in.engine.config.Memory), refusal)
 	}
 	return fmt.Errorf("the guest's linear memory is capped at %s (--guest-memory, _guest_memory)",
-		bytesize.Format(int64(m.in.memory.space.Cap())))
+		bytesize.Format(int64(m.in.memory.limit())))
 }
 
 func (m *machine) Close() {

@@ -25,6 +25,7 @@ const (
 // Memory is a linear memory. Its addresses are set aside at the start, so growing neither copies nor moves it.
 type Memory struct {
 	space   *offheap.Space
+	lead    int    // bytes of the space that come before address 0
 	bytes   []byte // what the guest has
 	frozen  bool
 	sparse  bool  // it has many lanes, each of which would take a whole huge page
@@ -38,11 +39,11 @@ type Memory struct {
 }
 
 // reserve settles for less than limit where address space is short.
-func reserve(limit int64, m *meter) (*Memory, error) {
+func reserve(limit int64, lead int, m *meter) (*Memory, error) {
 	for size := int(min(limit, int64(^uint(0)>>2))) &^ (PageSize - 1); ; size = size / 2 &^ (PageSize - 1) {
-		space, err := offheap.NewSpace(size)
+		space, err := offheap.NewSpace(lead + size)
 		if err == nil {
-			return &Memory{space: space, meter: m}, nil
+			return &Memory{space: space, lead: lead, meter: m}, nil
 		}
 		if size/2 < engine.MinMemory {
 			return nil, noRoom(err)
@@ -90,6 +91,8 @@ func (m *Memory) setBytes(p []byte) {
 	}
 }
 
+func (m *Memory) limit() int { return m.space.Cap() - m.lead }
+
 // Grow is wasm's memory.grow.
 func (m *Memory) Grow(pages, _ int64) (had int64) {
 	had = int64(len(m.bytes) / PageSize)
@@ -104,18 +107,19 @@ func (m *Memory) Reallocate(size uint64) []byte {
 	if m.frozen {
 		return nil
 	}
-	if m.refusal = nil; size > uint64(m.space.Cap()) {
+	m.refusal = nil
+	if size > uint64(m.limit()) {
 		return nil
 	}
 	had := len(m.space.Bytes())
-	if m.refusal = m.space.Grow(min(m.space.Cap(), (int(size)+commitStep-1)&^(commitStep-1))); m.refusal != nil {
+	if m.refusal = m.space.Grow(min(m.space.Cap(), (m.lead+int(size)+commitStep-1)&^(commitStep-1))); m.refusal != nil {
 		return nil
 	}
 	if all := m.space.Bytes(); len(all) > max(had, hugeFrom) && !m.sparse {
 		offheap.HugePages(all[max(had, hugeFrom):], true)
 	}
 	m.meter.add(int64(size) - int64(len(m.bytes)))
-	m.setBytes(m.space.Bytes()[:size:size])
+	m.setBytes(m.space.Bytes()[m.lead:][:size:size])
 	return m.bytes
 }
 

@@ -15,6 +15,8 @@ type Runtime struct {
 	// Memory is the cap on a linear memory unless the program asks for another, and MostMemory the most that it can ask for.
 	// Both are [MaxMemory] if they are 0.
 	Memory, MostMemory int64
+	// Lead is the bytes before address 0 that must belong to nothing else: 0, or [PageSize].
+	Lead int
 	// Alone says that an instance can have only one connection.
 	Alone bool
 	// Plain leaves the page cache, the allocator and :memory: as SQLite has them.

@@ -32,8 +32,10 @@ cc -Wall -Werror -Iinternal/engine/guest -Iinternal/engine/linked/c -Imemmethods
 libc_gen -deref-mem -pkg sqlite -o $work/libc.go localtime_r memchr memcmp strchr strchrnul strcmp strcspn strlen strncmp strrchr strspn strtol
 go run "$wasm2go@$WASM2GO_VERSION" -unsafe -embed -pkg sqlite -tags $tag -provided $work/libc.go -o $work/generated.go $work/sqlite.wasm
 
-# The helper p64 has the name of some of the translation's variables.
-rename() { sed 's/\([^A-Za-z0-9_]\)p64(/\1address64(/g' "$1"; }
+# The helper p64 comes before every access, so that an address near 2^64 traps and does not wrap round. That adds a fifth to
+# the time, so it becomes a plain conversion. An access is still checked against the memory's end. One that wraps stays within
+# the memory, or begins at most 7 bytes before it, and the engine keeps that page empty (Lead, in module.go).
+rename() { sed -e 's/^func p64(.*/func address64(x int64) uint64 { return uint64(x) }/' -e 's/\([^A-Za-z0-9_]\)p64(/\1address64(/g' "$1"; }
 cp $work/generated.dat $out
 { printf '//go:build %s\n\n' $tag && rename $work/libc.go && printf '\nconst RunMakeWasm64First = true\n'; } >$out/generated_libc.go
 rename $work/generated.go >$work/renamed.go

@@ -51,7 +51,7 @@ func Register(instantiate func(*Imports) Exports) {
 		return &module{instantiate(imports), imports}, nil
 	}
 	for name, plain := range map[string]bool{"wasm64": false, "wasm64-plain": true} {
-		guest.Register(guest.Runtime{Name: name, Link: link, Preemptible: true, Alone: true, Plain: plain, Memory: defaultMemory, MostMemory: mostMemory})
+		guest.Register(guest.Runtime{Name: name, Link: link, Preemptible: true, Lead: guest.PageSize, Alone: true, Plain: plain, Memory: defaultMemory, MostMemory: mostMemory})
 	}
 }
 
