@@ -9,6 +9,8 @@ linters:
     - nolintlint
     - unconvert
   settings:
+    gocritic:
+      enabled-checks: [initClause]
     # The layers of PLAN.md, lowest first. Each may import itself and those before it. Tests may import anything.
     depguard:
       rules:

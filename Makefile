@@ -34,9 +34,10 @@ else
 	@echo "skipped: the native engine needs cgo, and so a C compiler"; test -z "$$CI"
 endif
 
-# The same, with the long cases that make test skips or samples.
+# The same, with the long cases that make test skips or samples, and with a new seed for every test that draws at random.
 soak:
-	TVMSQL_SOAK=1 $(MAKE) test GO_TEST="$(GO_TEST) -timeout 30m"
+	@export TVMSQL_SEED=$${TVMSQL_SEED:-$$(od -An -N4 -tu4 /dev/urandom | tr -d ' ')}; echo "seed: TVMSQL_SEED=$$TVMSQL_SEED"; \
+		TVMSQL_SOAK=1 $(MAKE) test GO_TEST="$(GO_TEST) -timeout 30m" || { echo "to repeat it: TVMSQL_SEED=$$TVMSQL_SEED make soak"; exit 1; }
 
 race:
 	$(GO_TEST) $(RACE) -short ./...
@@ -56,7 +57,7 @@ portable:
 	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build -gcflags='all=-N -l' ./...
 	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build -gcflags='all=-N -l' ./...
 	go build -tags libsqlite3 ./native
-	! go list -deps -f '{{.ImportPath}} {{if not .Standard}}{{.CgoFiles}}{{end}}' . ./importer | grep -E 'redis|bbolt|aws|cobra|parquet|excelize|/xz|\.go\]'
+	! go list -deps -f '{{.ImportPath}} {{if not .Standard}}{{.CgoFiles}}{{end}}' . ./importer | grep -E 'redis|bbolt|aws|cobra|parquet|wazero|/xz|\.go\]'
 	dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && cp go.mod go.sum "$$dir" && \
 		export TVM_SQLITE_WASM=$$(go list -m -f '{{.Dir}}' $(NCRUCES))/embed/sqlite3.wasm && \
 		go get -modfile "$$dir/go.mod" $(NCRUCES)@$(NEWER_NCRUCES) && \

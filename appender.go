@@ -65,7 +65,8 @@ func (a *Appender) Append(values ...any) error {
 			return a.fail(a.batch.Rows(), err)
 		}
 	}
-	if a.batch.EndRow(); a.batch.Full() {
+	a.batch.EndRow()
+	if a.batch.Full() {
 		return a.flush()
 	}
 	return nil

@@ -84,7 +84,8 @@ func (b *Blob) WriteAt(p []byte, off int64) (int, error) {
 func (b *Blob) Close() error {
 	return sqldriver.With(b.conn, func(*sqldriver.Conn) error {
 		blob := b.blob
-		if b.blob = nil; blob == nil {
+		b.blob = nil
+		if blob == nil {
 			return nil
 		}
 		return blob.Close()

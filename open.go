@@ -8,8 +8,8 @@ import (
 	_ "github.com/tvmsql/tvmsql/internal/guest/translated" // the default engine
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/internal/vfs/kvmount"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfskv"
 )
 
 func init() { sql.Register("tvmsql", Driver()) }
@@ -61,8 +61,9 @@ func WithEngine(name string) Option {
 }
 
 // WithStore keeps the database in a key-value store, under the name that the DSN gives.
-func WithStore(store *vfskv.VFS) Option {
-	return func(c *sqldriver.Config) { c.Store = store }
+// The store is a *vfskv.VFS. It is not declared so, lest every program compile that package and what it imports.
+func WithStore(store kvmount.VFS) Option {
+	return func(c *sqldriver.Config) { c.Store = kvmount.Of(store) }
 }
 
 // WithArchive keeps the database in an archive, under the name that the DSN gives. Each commit is then durable.

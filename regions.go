@@ -4,8 +4,8 @@ import (
 	"database/sql"
 
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
 // Directory returns the directory that holds the database's regions, through which
@@ -50,4 +50,4 @@ func ForkAs(db *sql.DB, name string) (*sql.DB, error) {
 }
 
 // DropFork ends a fork's name. Its memory returns once nothing has it open.
-func DropFork(name string) error { return vfstvm.Drop(name) }
+func DropFork(name string) error { return vfsregion.Drop(name) }

@@ -5,8 +5,8 @@ import (
 
 	"github.com/tvmsql/tvmsql/internal/scan"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/internal/vfs/kvmount"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfskv"
 )
 
 // Stats is a snapshot of a database's counters. Each is counted, never estimated.
@@ -33,8 +33,8 @@ type Stats struct {
 	FileReads int64 `json:"file_reads"`
 	// KVCalls counts round trips to key-value stores: those of KV, and ExternalCalls.
 	KVCalls int64 `json:"kv_calls"`
-	// KV covers all the databases of the [WithStore] VFS, if there is one.
-	KV *vfskv.Stats `json:"kv,omitempty"`
+	// KV covers all the databases of the [WithStore] VFS, if there is one. Its type is also known as vfskv.Stats.
+	KV *kvmount.Stats `json:"kv,omitempty"`
 
 	// These count the traffic of the [WithArchive] archive, for all its databases. A request that is repeated counts each time.
 	ArchiveRequests     int64 `json:"archive_requests"`
@@ -67,7 +67,8 @@ func statsOf(c *sqldriver.Connector) Stats {
 		FileReads:   c.FileReads(),
 		ScansDirect: c.Scans(scan.Direct), ScansGeneral: c.Scans(scan.General), ScansDeclined: c.Scans(scan.Declined), ScansAbandoned: c.Scans(scan.Abandoned),
 	}
-	if s.KVCalls = s.ExternalCalls; c.Store() != nil {
+	s.KVCalls = s.ExternalCalls
+	if c.Store() != nil {
 		kv := c.Store().Stats()
 		s.KV, s.KVCalls = &kv, s.KVCalls+kv.RoundTrips
 	}

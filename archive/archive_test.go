@@ -89,7 +89,8 @@ func TestWritersThatRaceLoseNoCommit(t *testing.T) {
 		start.Unlock()
 		writers.Wait()
 	}
-	if Want(t, reader(t, dir, "shop"), fmt.Sprintf("10|%d|ok", succeeded.Load()), summary); succeeded.Load() < 10 {
+	Want(t, reader(t, dir, "shop"), fmt.Sprintf("10|%d|ok", succeeded.Load()), summary)
+	if succeeded.Load() < 10 {
 		t.Error("in some round nobody succeeded")
 	}
 	verify(t, a)
@@ -145,7 +146,8 @@ func TestDamageIsNamed(t *testing.T) {
 			if form == nil && (strings.HasSuffix(key, "shop/fffffffff/ffc") || strings.Contains(key, "trial")) {
 				continue
 			}
-			if testenv.Must(t, os.Remove(path)); form != nil {
+			testenv.Must(t, os.Remove(path))
+			if form != nil {
 				testenv.Must(t, os.WriteFile(path, form, 0o600))
 			}
 			hurt, err := archive.Open(ctx, store.Folder(dir), archive.Config{ReadOnly: true})
@@ -173,7 +175,8 @@ func TestAPruneDeletesNothingFromADamagedArchive(t *testing.T) {
 	before := keys(t, dir)
 	testenv.Must(t, os.Truncate(filepath.Join(dir, "commits/a/fffffffff/ffc"), 5))
 	_, err := a.Prune(ctx, 0, nil)
-	if WantError(t, err, archive.ErrDamaged); !slices.Equal(keys(t, dir), before) {
+	WantError(t, err, archive.ErrDamaged)
+	if !slices.Equal(keys(t, dir), before) {
 		t.Error(keys(t, dir))
 	}
 }
@@ -215,7 +218,8 @@ func TestPruneKeepsWhatItIsToldAndFreesTheRest(t *testing.T) {
 	prune(t, a, time.Hour)
 	Want(t, reader(t, dir, "trial@1"), "4000|4300|ok", summary)
 	later := clocked(t, dir, func() time.Time { return time.Now().Add(2 * time.Hour) })
-	if prune(t, later, time.Hour); verify(t, a).Bytes > 20_000 {
+	prune(t, later, time.Hour)
+	if verify(t, a).Bytes > 20_000 {
 		t.Error(keys(t, dir))
 	}
 	for _, name := range foreign {

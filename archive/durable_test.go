@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -45,7 +44,7 @@ func TestKillsLoseNoCommit(t *testing.T) {
 	}
 	a, dir := fresh(t)
 	Exec(t, in(t, a, "shop"), rows(2000)+"CREATE TABLE total AS SELECT 0 AS n")
-	random := rand.New(rand.NewPCG(3, 4))
+	random := testenv.Random(3, 4)
 	start := func(job string) (kill func() (last int)) {
 		cmd := Child(t, job+" "+dir)
 		out, err := cmd.StdoutPipe()
@@ -71,7 +70,8 @@ func TestKillsLoseNoCommit(t *testing.T) {
 		returned := killWriter()
 		db := reader(t, dir, "shop")
 		total, _ := strconv.Atoi(Query(t, db, "SELECT n FROM total"))
-		if Want(t, db, fmt.Sprintf("2000|%d|ok", total), summary); total > returned+1 || job == "write" && total < returned {
+		Want(t, db, fmt.Sprintf("2000|%d|ok", total), summary)
+		if total > returned+1 || job == "write" && total < returned {
 			t.Fatalf("%d commits returned, and %d stand", returned, total)
 		}
 		verify(t, a)

@@ -81,7 +81,8 @@ func TestAKeyThatDoesNotFit(t *testing.T) {
 		archive.Key
 	}{"no key was given": {secret, archive.Key{}}, "another key": {secret, otherKey}, "not encrypted": {plain, key}} {
 		_, err := archive.Open(ctx, c.Store, archive.Config{Key: c.Key})
-		if WantError(t, err, archive.ErrKey, why); errors.Is(err, archive.ErrDamaged) {
+		WantError(t, err, archive.ErrKey, why)
+		if errors.Is(err, archive.ErrDamaged) {
 			t.Error(err)
 		}
 	}

@@ -110,7 +110,8 @@ func TestWhatWasBuiltOnAFailedCommitFails(t *testing.T) {
 				first, second := started(ctx, db, insert), started(ctx, db, next)
 				WantError(t, <-first, tvmsql.ErrFull)
 				err := <-second
-				if WantError(t, err, syscall.ENOSPC, "had seen another's commit"); errors.Is(err, tvmsql.ErrConstraint) || strings.Contains(err.Error(), unsure) {
+				WantError(t, err, syscall.ENOSPC, "had seen another's commit")
+				if errors.Is(err, tvmsql.ErrConstraint) || strings.Contains(err.Error(), unsure) {
 					t.Error(err)
 				}
 				Want(t, db, "11|1|ok", summary)
@@ -129,7 +130,8 @@ func TestAGroupInDoubtIsSettledAndWhatFollowsItIsNot(t *testing.T) {
 		inBubble(t, func(t *testing.T, dir string) {
 			m, db := writer(t, dir, archive.Config{})
 			m.onNextCommit(func(do func() error) error {
-				if time.Sleep(trip); lands {
+				time.Sleep(trip)
+				if lands {
 					testenv.Must(t, do())
 				}
 				m.onNextCommit(func(func() error) error { return fs.ErrPermission })
@@ -174,9 +176,11 @@ func TestACancelHarmsNoOtherCommit(t *testing.T) {
 			start := time.Now()
 			if err := <-first; slowness == 0 {
 				testenv.Must(t, err)
-			} else if WantError(t, err, context.Canceled, unsure); time.Since(start) > 200*time.Millisecond {
-				t.Error(time.Since(start))
 			} else {
+				WantError(t, err, context.Canceled, unsure)
+				if time.Since(start) > 200*time.Millisecond {
+					t.Error(time.Since(start))
+				}
 				Want(t, db, "3", total) // which waits to learn that
 			}
 			testenv.Must(t, <-second)

@@ -301,7 +301,8 @@ func TestABackupBesideAWriterAndPrunes(t *testing.T) {
 	busy := open(t, intercept(dir, func(_, _ string, do func() error) (err error) { // the archive changes between the backup's requests
 		mu.Lock()
 		defer mu.Unlock()
-		if calls++; calls%3 == 0 && calls < 60 {
+		calls++
+		if calls%3 == 0 && calls < 60 {
 			commits++
 			_, err = db.Exec("UPDATE t SET n = n + 1 WHERE id = ?", calls*23)
 		}

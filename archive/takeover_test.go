@@ -207,7 +207,8 @@ func TestAFollowerReadsWhatWasJustWritten(t *testing.T) {
 			version, err := tvmsql.CommitVersion(ctx, conn)
 			start := time.Now()
 			testenv.Must(t, errors.Join(err, tvmsql.WaitForVersion(ctx, follower, version)))
-			if Want(t, follower, "2", total); time.Since(start) > time.Second || status(t, db).UnstoredCommits > 0 {
+			Want(t, follower, "2", total)
+			if time.Since(start) > time.Second || status(t, db).UnstoredCommits > 0 {
 				t.Error(time.Since(start), status(t, db))
 			}
 			limited, cancel := context.WithTimeout(ctx, 5*time.Second)

@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strings"
 	"sync"
 	"testing"
@@ -40,7 +39,8 @@ func TestOpeningAndCommittingCostLittle(t *testing.T) {
 		t.Errorf("100 commits: from %+v to %+v", before, s)
 	}
 	before = a.Stats()
-	if Want(t, db, "102", "SELECT sum(n) FROM t"); a.Stats().ArchiveRequests-before.ArchiveRequests > 150 {
+	Want(t, db, "102", "SELECT sum(n) FROM t")
+	if a.Stats().ArchiveRequests-before.ArchiveRequests > 150 {
 		t.Errorf("a scan of 2,500 blocks: from %+v to %+v", before, a.Stats())
 	}
 	a = quiet(t, afar(dir))
@@ -81,7 +81,8 @@ func TestARolledBackLoadLeavesNothing(t *testing.T) {
 	if len(keys(t, dir)) == before {
 		t.Error("nothing was staged")
 	}
-	if Want(t, conn, "10|0|ok", "ROLLBACK;"+summary); len(keys(t, dir)) != before {
+	Want(t, conn, "10|0|ok", "ROLLBACK;"+summary)
+	if len(keys(t, dir)) != before {
 		t.Error(keys(t, dir))
 	}
 }
@@ -111,7 +112,7 @@ func TestForksAndCopies(t *testing.T) {
 // The same transactions run on a database in memory, while others read and prune.
 func TestRandomWorkAgreesWithMemory(t *testing.T) {
 	for seed := range uint64(testenv.Sample(4, 48)) {
-		random, dir := rand.New(rand.NewPCG(seed, 17)), testenv.QuickDir(t)
+		random, dir := testenv.Random(seed, 17), testenv.QuickDir(t)
 		a := open(t, []func(string) store.Store{store.Folder, afar}[seed/2%2](dir), archive.Config{SyncEvery: time.Duration(seed%2) * 20 * time.Millisecond})
 		dsn := fmt.Sprintf("shop?_pragma=page_size(%d)&_auto_vacuum=%d&_cache_size=%d", []int{4096, 1024, 32768}[random.IntN(3)], random.IntN(2), []int{10, 2000}[random.IntN(2)])
 		db, model := OpenIn(t, tvm.Config{Budget: 6 << 20}, dsn, tvmsql.WithArchive(a)), Open(t, ":memory:")

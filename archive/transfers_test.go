@@ -32,7 +32,7 @@ const lastTransfer = "SELECT name, (SELECT sum(balance) FROM accounts) FROM tran
 // stormy fails in spells, some longer than a request's tries. A request that fails may have been carried out, or may be later.
 func stormy(dir string, seed uint64) testenv.Intercepted {
 	var mu sync.Mutex
-	random, spell := rand.New(rand.NewPCG(seed, 0)), 0
+	random, spell := testenv.Random(seed, 0), 0
 	return intercept(dir, func(op, _ string, do func() error) error {
 		mu.Lock()
 		if spell == 0 && random.IntN(25) == 0 {
@@ -103,7 +103,7 @@ func banker(t *testing.T, seed uint64, dir string) {
 	var made atomic.Int64
 	for worker := range uint64(6) {
 		go func() {
-			for random := rand.New(rand.NewPCG(seed, worker)); ; {
+			for random := testenv.Random(seed, worker); ; {
 				if err := transfer(writes, fmt.Sprint(seed, "/", made.Add(1)), random); errors.Is(err, archive.ErrConflict) {
 					time.Sleep(time.Duration(random.IntN(800)) * time.Millisecond)
 					_ = tvmsql.TakeOver(ctx, writes) // the next transfer shows whether it has
@@ -144,7 +144,8 @@ func TestTransfersOutlastTakeoversFaultsAndKills(t *testing.T) {
 				told[what] = append(told[what], name)
 				mu.Unlock()
 				if what == "kept" {
-					if kept--; kept == 0 {
+					kept--
+					if kept == 0 {
 						close(working)
 					}
 				}
@@ -163,11 +164,12 @@ func TestTransfersOutlastTakeoversFaultsAndKills(t *testing.T) {
 		}
 		return kill
 	}
-	random, kill := rand.New(rand.NewPCG(2, 7)), func() {}
+	random, kill := testenv.Random(2, 7), func() {}
 	for round := range testenv.Sample(6, 150) {
 		killNext := start(round, 1+random.IntN(80))
 		kill()
-		if kill = killNext; round%3 == 2 {
+		kill = killNext
+		if round%3 == 2 {
 			prune(t, a, 0)
 		}
 	}

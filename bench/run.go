@@ -66,7 +66,8 @@ func (r *runner) once(c contender, suite string, all *results) error {
 	took := time.Since(begin)
 	for lines := json.NewDecoder(bytes.NewReader(out)); err == nil && lines.More(); {
 		var result workload.Result
-		if err = lines.Decode(&result); suite == "start" {
+		err = lines.Decode(&result)
+		if suite == "start" {
 			result.Seconds = took.Seconds()
 		}
 		if err == nil {

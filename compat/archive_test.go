@@ -56,7 +56,8 @@ func TestAnApplicationWithTwoPoolsRunsOnAnArchive(t *testing.T) {
 		users.Wait()
 		var full int64
 		must(t, app.writes.Model(&Shelf{}).Where(&Shelf{Full: true}).Count(&full).Error)
-		if stop(); full != int64(20*(run+1)) {
+		stop()
+		if full != int64(20*(run+1)) {
 			t.Error(full, "shelves are full")
 		}
 	}

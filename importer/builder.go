@@ -11,6 +11,7 @@ import (
 	"github.com/tvmsql/tvmsql/importer/internal/cell"
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
+	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 )
 
 const (
@@ -106,8 +107,8 @@ func (b *builder) addColumn(written string) (*column, error) {
 	named := func(c *column) bool { return sameName(c.name, name) }
 	base := name
 	for slices.ContainsFunc(b.columns, named) || sameName(name, b.FileColumn) {
-		b.repeats[fold(base)]++
-		name = fmt.Sprintf("%s_%d", base, 1+b.repeats[fold(base)])
+		b.repeats[sqltext.Fold(base)]++
+		name = fmt.Sprintf("%s_%d", base, 1+b.repeats[sqltext.Fold(base)])
 	}
 	if err := b.send(); err != nil {
 		return nil, err
@@ -133,7 +134,7 @@ func (b *builder) columnNamed(name string) (*column, error) {
 	if len(b.all) == maxColumns {
 		return nil, fmt.Errorf("there are more than %d columns, which is SQLite's limit", maxColumns)
 	}
-	c := &column{name: name, forced: b.types[fold(name)]}
+	c := &column{name: name, forced: b.types[sqltext.Fold(name)]}
 	if b.existing != nil {
 		i := slices.IndexFunc(b.existing, func(e column) bool { return sameName(e.name, name) })
 		if i < 0 {
@@ -167,7 +168,8 @@ func (b *builder) add(line int, cells []cell.Cell) error {
 	b.added++
 	b.report.Rows++
 	b.batch.lines = append(b.batch.lines, line)
-	if b.batch.EndRow(); b.batch.Full() {
+	b.batch.EndRow()
+	if b.batch.Full() {
 		return b.send()
 	}
 	return nil
@@ -178,7 +180,8 @@ func (b *builder) badRow(line int, err error) error {
 	if !b.SkipBadRows {
 		return atLine(line, fmt.Errorf("%w (--skip-bad-rows leaves such rows out)", err))
 	}
-	if b.report.BadRows++; b.report.BadRows == 1 {
+	b.report.BadRows++
+	if b.report.BadRows == 1 {
 		b.report.FirstBadLine = line
 	}
 	b.dropped = true
@@ -187,7 +190,8 @@ func (b *builder) badRow(line int, err error) error {
 
 // send hands over the rows so far.
 func (b *builder) send() error {
-	if b.batch.DropPartialRow(); b.batch.Rows() == 0 {
+	b.batch.DropPartialRow()
+	if b.batch.Rows() == 0 {
 		return b.ctx.Err()
 	}
 	b.batch.names, b.batch.file = slices.Clip(b.names), ""

@@ -1,6 +1,10 @@
 package importer
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
+)
 
 // held is a set of the kinds of value in a column.
 type held uint8
@@ -57,25 +61,15 @@ func (c *column) startFile(decimal, thousands byte) {
 	}
 }
 
-// fold is how SQLite compares names: without case, for ASCII only.
-func fold(name string) string {
-	return strings.Map(func(r rune) rune {
-		if 'A' <= r && r <= 'Z' {
-			return r | 0x20
-		}
-		return r
-	}, name)
-}
-
 func sameName(a, b string) bool {
-	return len(a) == len(b) && strings.EqualFold(a, b) && fold(a) == fold(b)
+	return len(a) == len(b) && strings.EqualFold(a, b) && sqltext.Fold(a) == sqltext.Fold(b)
 }
 
-// adopt takes on the affinity of a declared type: https://sqlite.org/datatype3.html
+// adopt takes on the affinity of a declared type.
 func (c *column) adopt(declared string) {
-	has := func(part string) bool { return strings.Contains(fold(declared), part) }
-	c.exists, c.declared, c.textual = true, declared, !has("int") && (has("char") || has("clob") || has("text"))
-	c.numeric = has("int") || !c.textual && declared != "" && !has("blob") && !has("any")
+	affinity := sqltext.AffinityOf(declared)
+	c.exists, c.declared, c.textual = true, declared, affinity == sqltext.Text
+	c.numeric = affinity.IsNumeric() && !sameName(declared, "ANY") // which in a STRICT table changes nothing
 	if c.textual {
 		c.nature = ofText
 	}

@@ -19,7 +19,8 @@ var separatorLine = regexp.MustCompile(`^(?i)"?sep=([^"\r\n])"?[ ,;\t]*(\r|\n|$)
 // readDelimited guesses from the sample, and then reads it again along with the rest.
 func (b *builder) readDelimited(sample []byte, whole bool, rest io.Reader) error {
 	o := b.Options
-	if o.Name = b.name; o.Delimiter == 0 && o.Format == "tsv" {
+	o.Name = b.name
+	if o.Delimiter == 0 && o.Format == "tsv" {
 		o.Delimiter = '\t'
 	}
 	if named := separatorLine.FindSubmatch(sample); named != nil && len(named[1]) == 1 {
@@ -124,7 +125,9 @@ func isSpaced(rows []row) bool {
 		for _, c := range r.cells[1:] {
 			if bytes.HasPrefix(c.Bytes, []byte(" ")) {
 				lead += min(i, 1)
-			} else if lead--; i == 0 {
+			} else if i > 0 {
+				lead--
+			} else {
 				return false
 			}
 		}

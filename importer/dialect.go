@@ -65,7 +65,8 @@ func try(sample []byte, whole bool, f delimited.Format, o Options) *trial {
 		case r.swallowed() && f.Delimiter != ',' && f.Delimiter != ';':
 			line.weight = 0
 		}
-		if all = append(all, line); len(rows) < shapeRows {
+		all = append(all, line)
+		if len(rows) < shapeRows {
 			next, _ = next.clone()
 			rows, quoted = append(rows, next), append(quoted, slices.Clone(r.Quoted))
 		}
@@ -90,7 +91,8 @@ func try(sample []byte, whole bool, f delimited.Format, o Options) *trial {
 		case line.used <= t.columns:
 			t.fit += line.weight
 		}
-		if total++; line.cells > 1 {
+		total++
+		if line.cells > 1 {
 			t.cutting++
 		}
 	}
@@ -163,7 +165,8 @@ func dialects(sample []byte, o Options) (formats []delimited.Format) {
 				cuts = append(cuts, delimited.Format{Delimiter: c})
 			}
 		}
-		if cuts = append(cuts, delimited.Format{}); has(' ') {
+		cuts = append(cuts, delimited.Format{})
+		if has(' ') {
 			cuts = append(cuts, delimited.Format{Spaces: 1}, delimited.Format{Spaces: 2})
 		}
 	default:
@@ -182,10 +185,12 @@ func dialects(sample []byte, o Options) (formats []delimited.Format) {
 			quotes = append(quotes, '\'')
 		}
 		for _, f.Quote = range quotes {
-			if f.NoQuotes, f.Escape = f.Quote == None, o.Escape; f.Escape == None || f.Escape == f.Quote {
+			f.NoQuotes, f.Escape = f.Quote == None, o.Escape
+			if f.Escape == None || f.Escape == f.Quote {
 				f.Escape = 0
 			}
-			if formats = append(formats, f); o.Escape == 0 && (has('\\', f.Quote) || has('\\', f.Delimiter)) {
+			formats = append(formats, f)
+			if o.Escape == 0 && (has('\\', f.Quote) || has('\\', f.Delimiter)) {
 				f.Escape = '\\'
 				formats = append(formats, f)
 			}

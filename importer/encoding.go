@@ -36,7 +36,8 @@ func decode(r *bufio.Reader, name string, report *Report) (io.Reader, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--encoding %q is not known; try utf-8, utf-16le, utf-16be or windows-1252", name)
 	}
-	switch name, _ = htmlindex.Name(encoding); name {
+	name, _ = htmlindex.Name(encoding)
+	switch name {
 	case "utf-8":
 		return transform.NewReader(source, &utf8OrWindows{isUTF8: true}), nil
 	case "utf-16le":
@@ -160,7 +161,8 @@ func (t strictUTF16) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err
 		}
 		r := rune(t.order.Uint16(rest))
 		if size == 4 {
-			if r = utf16.DecodeRune(r, rune(t.order.Uint16(rest[2:]))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(t.order.Uint16(rest[2:])))
+			if r == utf8.RuneError {
 				return nDst, nSrc, errNotUTF16
 			}
 		}

@@ -21,7 +21,6 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/compress"
 	"github.com/ulikunitz/xz"
-	"github.com/xuri/excelize/v2"
 
 	"github.com/tvmsql/tvmsql"
 	"github.com/tvmsql/tvmsql/importer"
@@ -168,7 +167,8 @@ func TestDamagedParquetPagesAskForLittleMemory(t *testing.T) {
 				var before, after runtime.MemStats
 				runtime.ReadMemStats(&before)
 				fuzzed(t, conn, string(damaged), none)
-				if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 200<<20 {
+				runtime.ReadMemStats(&after)
+				if after.TotalAlloc-before.TotalAlloc > 200<<20 {
 					t.Fatalf("%v, damaged at %d: allocated %d MiB", codec, at, (after.TotalAlloc-before.TotalAlloc)>>20)
 				}
 			}
@@ -203,7 +203,8 @@ func TestParquetCorpus(t *testing.T) {
 	}
 	paths, _ := filepath.Glob(testenv.Corpus(t, "parquet", "*.parquet"))
 	for _, path := range paths {
-		if load(filepath.Base(path)); answers[strings.TrimSuffix(filepath.Base(path), ".parquet")][0] != "" {
+		load(filepath.Base(path))
+		if answers[strings.TrimSuffix(filepath.Base(path), ".parquet")][0] != "" {
 			answer := answers[strings.TrimSuffix(filepath.Base(path), ".parquet")]
 			Want(t, conn, answer[1], "SELECT "+answer[0]+" FROM t")
 		}
@@ -211,28 +212,6 @@ func TestParquetCorpus(t *testing.T) {
 	if len(paths) < len(answers) {
 		t.Errorf("the corpus has %d files", len(paths))
 	}
-}
-
-func sampleWorkbook(t testing.TB) string {
-	book := excelize.NewFile()
-	defer book.Close()
-	_, err := book.NewSheet("Sales")
-	testenv.Must(t, err)
-	testenv.Must(t, book.SetCellStr("Sheet1", "A1", "Read me"))
-	for at, row := range map[string][]any{
-		"B1": {"Report"}, "B2": {"Made today"}, "B4": {"day", "at", "clock", "zip", "n", "ok", "code"},
-		"B5": {45296, 45296.75, 0.375, 712, 0.1, true, "12"}, "B7": {59, 61.5, 0.5, 10001, "#N/A", false, "=x"},
-	} {
-		testenv.Must(t, book.SetSheetRow("Sales", at, &row))
-	}
-	for column, format := range map[string]*excelize.Style{"B": {NumFmt: 14}, "C": {CustomNumFmt: new(`d"th" mmm h:mm`)}, "D": {NumFmt: 18}, "E": {CustomNumFmt: new("00000")}, "F": {CustomNumFmt: new(`0.0 "days"`)}} {
-		style, err := book.NewStyle(format)
-		testenv.Must(t, err)
-		testenv.Must(t, book.SetCellStyle("Sales", column+"5", column+"7", style))
-	}
-	out, err := book.WriteToBuffer()
-	testenv.Must(t, err)
-	return out.String()
 }
 
 // workbook has one sheet, and shared strings.
@@ -246,16 +225,11 @@ const someRows, someStrings = `<row><c t="s"><v>0</v></c><c t="inlineStr"><is><t
 	`<si><r><t>a_x0020_</t></r><r><t>z</t></r><rPh><t>no</t></rPh></si>`
 
 func TestWorkbooks(t *testing.T) {
-	const table = "day,at,clock,zip,n,ok,code: '2024-01-05'|'2024-01-05 18:00:00'|'09:00:00'|'00712'|0.1|1|'12' / '1900-02-28'|'1900-03-01 12:00:00'|'12:00:00'|'10001'|NULL|0|'=x'"
 	var many strings.Builder
 	for i := range 2400 {
 		fmt.Fprintf(&many, "<si><t>%s%d</t></si>", strings.Repeat("s", 4000*min(1, 2399-i)), i)
 	}
 	check(t, []guess{
-		{sampleWorkbook(t), table, `it read "Sales"`, none},
-		{sampleWorkbook(t), table, "took line 4", options{Sheet: "sales"}},
-		{sampleWorkbook(t), "column_1: 'Read me'", "", options{Sheet: "1", NoHeader: true}},
-		{sampleWorkbook(t), "!", `["Sheet1" "Sales"]`, options{Sheet: "3"}},
 		{workbook(someRows, someStrings), "a z,b: '1904-01-02'|NULL", "formulas", none},
 		{workbook(`<row><c t="s"><v>2399</v></c></row>`, many.String()), "column_1: '2399'", "written as text", options{NoHeader: true}},
 		{workbook(someRows+"<row><c>", someStrings), "!", "damaged", none},

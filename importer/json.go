@@ -48,7 +48,8 @@ func (j *jsonRows) document(s *splitter, sample []byte, byLine bool) error {
 	alone := len(firstLine) == len(bytes.TrimSpace(sample))
 	key, guessed := j.JSONKey, false
 	if key == "" && first == '{' && (!byLine || !lines || alone && j.Format == "") {
-		if key = j.guessKey(sample); byLine && lines && key != "" {
+		key = j.guessKey(sample)
+		if byLine && lines && key != "" {
 			j.noteFile(fmt.Sprintf("it is read as one row, though %q may hold the rows", key), "--json-key chooses")
 			key = ""
 		}
@@ -199,7 +200,8 @@ func withoutNaN(out, p []byte, hadNaN *bool) []byte {
 	for i := 0; i < len(p); i++ {
 		switch {
 		case !n.inString && bytes.HasPrefix(p[i:], []byte("NaN")):
-			if out, i = append(out, "null"...), i+2; hadNaN != nil {
+			out, i = append(out, "null"...), i+2
+			if hadNaN != nil {
 				*hadNaN = true
 			}
 		case !n.inString && bytes.HasPrefix(p[i:], []byte("Infinity")):

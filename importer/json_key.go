@@ -67,7 +67,8 @@ func (j *jsonRows) guessKey(sample []byte) string {
 		return s.elements(']', func() error {
 			element, err := s.next(false)
 			if err == nil && element[0] == '{' {
-				if objects++; objects == 1 {
+				objects++
+				if objects == 1 {
 					keys = append(keys, path)
 				}
 				if objects > most {
@@ -77,12 +78,14 @@ func (j *jsonRows) guessKey(sample []byte) string {
 			return err
 		})
 	}
-	if _, _ = s.peek(); s.members("", visit) == nil { // the sample may end within it
+	_, _ = s.peek()
+	if s.members("", visit) == nil { // the sample may end within it
 		if _, err := s.peek(); err == nil {
 			return "" // it is the first of several records
 		}
 	}
-	if keys = slices.DeleteFunc(keys, func(key string) bool { return key == best }); len(keys) > 0 {
+	keys = slices.DeleteFunc(keys, func(key string) bool { return key == best })
+	if len(keys) > 0 {
 		j.otherKeys = fmt.Sprintf(", and not from %.200q", keys[:min(len(keys), 5)])
 	}
 	return best

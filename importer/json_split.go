@@ -121,7 +121,8 @@ func (s *splitter) next(wholeLine bool) ([]byte, error) {
 		if before && !wholeLine && len(s.record) > 0 {
 			return s.record, s.UnreadByte()
 		}
-		if s.record = append(s.record, c); c < ' ' && s.count(c) && wholeLine || (with || before) && !wholeLine {
+		s.record = append(s.record, c)
+		if c < ' ' && s.count(c) && wholeLine || (with || before) && !wholeLine {
 			return s.record, nil
 		}
 		if n.depth > maxDepth {

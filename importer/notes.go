@@ -50,7 +50,8 @@ func (b *builder) note(key any, line int, flag string) (n *note, first bool) {
 		return b.notes[i], false
 	}
 	n = &note{key: key, line: line, flag: flag}
-	if b.notes = append(b.notes, n); b.several {
+	b.notes = append(b.notes, n)
+	if b.several {
 		n.file = b.name
 	}
 	return n, true
@@ -104,7 +105,8 @@ func (n *note) String() string {
 	if n.line > 0 {
 		fmt.Fprintf(&s, "line %d: ", n.line)
 	}
-	switch s.WriteString(n.text); {
+	s.WriteString(n.text)
+	switch {
 	case len(n.columns) > 4:
 		fmt.Fprintf(&s, "; likewise in %s and %d more columns", strings.Join(n.columns[:3], ", "), len(n.columns)-3)
 	case len(n.columns) > 0:

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/tvmsql/tvmsql/importer/internal/cell"
+	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 )
 
 // Values for the options that are characters.
@@ -94,10 +95,11 @@ func (o Options) WithNull(marker string) Options {
 // For dates such as 01/02/2024, "dmy" and "mdy" give the order. A cell that is not of the type makes a bad row.
 func (o Options) WithType(column, typ string) Options {
 	l := o.listed()
-	if l.types = maps.Clone(l.types); l.types == nil {
+	l.types = maps.Clone(l.types)
+	if l.types == nil {
 		l.types = map[string]string{}
 	}
-	l.types[fold(column)] = strings.ToLower(typ)
+	l.types[sqltext.Fold(column)] = strings.ToLower(typ)
 	o.lists = &l
 	return o
 }

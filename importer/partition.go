@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/tvmsql/tvmsql/importer/internal/cell"
+	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 )
 
 // partition is a column whose value is in the name of a file's folder, as Hive and Spark write it: year=2024.
@@ -52,7 +53,7 @@ func (p partition) number() (cell.Number, bool) {
 func (b *builder) foresee(file string) {
 	for _, p := range partitionsOf(file) {
 		if _, ok := p.number(); !ok && p.value.Kind != cell.Null {
-			b.textPartitions[fold(p.name)] = true
+			b.textPartitions[sqltext.Fold(p.name)] = true
 		}
 	}
 }
@@ -69,7 +70,7 @@ func (b *builder) startPartitions() {
 			continue
 		}
 		switch n, _ := p.number(); {
-		case p.value.Kind == cell.Null || b.NoInference || b.types[fold(p.name)] != "" || b.textPartitions[fold(p.name)]:
+		case p.value.Kind == cell.Null || b.NoInference || b.types[sqltext.Fold(p.name)] != "" || b.textPartitions[sqltext.Fold(p.name)]:
 		case n.IsReal:
 			p.value = cell.Cell{Kind: cell.Real, Real: n.Real}
 		default:

@@ -124,8 +124,10 @@ func (b *builder) real(c *column, x float64) {
 }
 
 func (b *builder) text(c *column, text []byte) {
-	if c.seen |= texts; c.stray.Line == 0 {
-		if c.stray = (Stray{c.name, b.line, excerpt(text)}); b.several {
+	c.seen |= texts
+	if c.stray.Line == 0 {
+		c.stray = (Stray{c.name, b.line, excerpt(text)})
+		if b.several {
 			c.strayFile = " of " + b.name
 		}
 	}
@@ -139,7 +141,8 @@ func (b *builder) word(c *column, text []byte) error {
 		return nil
 	}
 	if start, _, _ := bytes.Cut(text, []byte{0}); cell.ReadNumber(start, true).Class != cell.NotNumber { // SQLite stops at a NUL
-		if c.seen |= lookalikes; c.numeric {
+		c.seen |= lookalikes
+		if c.numeric {
 			return fmt.Errorf("the table's %s column %q would change %.40q: import into a new table, or allow it with --no-infer", c.declared, c.name, text)
 		}
 	}

@@ -8,11 +8,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-
 	"github.com/tvmsql/tvmsql/importer/internal/format"
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
+	"github.com/tvmsql/tvmsql/internal/text/packing"
 )
 
 const maxLayers = 4 // of packing
@@ -77,20 +75,18 @@ func (b *builder) peel(in input) error {
 	}
 	r := bufio.NewReaderSize(in.Reader, 64<<10)
 	head, err := r.Peek(512)
-	if in.Reader = r; err != nil { // Peek has used the error up
+	in.Reader = r
+	if err != nil { // Peek has used the error up
 		in.Reader = io.MultiReader(bytes.NewReader(head), failing{err})
 	}
 	begins := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
-	switch {
-	case begins("\x1f\x8b"):
-		return b.unpack(in, "gzip", func(r io.Reader) (io.Reader, error) { return gzip.NewReader(r) })
-	case begins("\x28\xb5\x2f\xfd"), len(head) > 3 && head[0]&0xf0 == 0x50 && string(head[1:4]) == "\x2a\x4d\x18":
-		z, err := zstd.NewReader(in.Reader, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(512<<20))
+	switch kind := packing.Of(head); {
+	case kind != "":
+		z, err := packing.Open(kind, in.Reader, 512<<20)
 		if err != nil {
-			return err
+			return damaged(kind, err)
 		}
-		defer z.Close()
-		return b.unpack(in, "zstd", func(io.Reader) (io.Reader, error) { return z, nil })
+		return cmp.Or(b.peel(in.inner(in.name, kind, z)), z.Close())
 	case begins("\xfd7zXZ\x00"):
 		return b.unpackAs(in, format.XZ)
 	case begins("BZh") && len(head) >= 10 && (string(head[4:10]) == "1AY&SY" || string(head[4:10]) == "\x17rE8P\x90"):
@@ -131,15 +127,11 @@ func (b *builder) unpackAs(in input, kind format.Kind) error {
 	if err != nil {
 		return err
 	}
-	return b.unpack(in, kind.Name, f.Unpack)
-}
-
-func (b *builder) unpack(in input, kind string, open func(io.Reader) (io.Reader, error)) error {
-	z, err := open(in.Reader)
+	z, err := f.Unpack(in.Reader)
 	if err != nil {
-		return damaged(kind, err)
+		return damaged(kind.Name, err)
 	}
-	return b.peel(in.inner(in.name, kind, z))
+	return b.peel(in.inner(in.name, kind.Name, z))
 }
 
 func (in input) inner(name, kind string, r io.Reader) input {

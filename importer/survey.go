@@ -77,7 +77,8 @@ func (b *builder) evidentMark(cells []cell.Cell) byte {
 func (b *builder) settle(c *column, text []byte) error {
 	const flag = "--decimal chooses the mark"
 	hasComma := bytes.IndexByte(text, ',') >= 0
-	switch c.mark = '.'; {
+	c.mark = '.'
+	switch {
 	case !hasComma && b.commas && !b.points:
 		return fmt.Errorf("%s in column %q could be a fraction or thousands, since other columns have decimal commas: choose with --decimal", text, c.name)
 	case hasComma && b.commas:
@@ -98,7 +99,8 @@ type count struct {
 }
 
 func (c *count) add(text []byte) {
-	if c.n++; c.n == 1 {
+	c.n++
+	if c.n == 1 {
 		c.first = text
 	}
 }
@@ -118,7 +120,8 @@ func (b *builder) tally(c *column, cells []cell.Cell) tally {
 	t := tally{symbols: map[string]bool{}, least: math.Inf(1)}
 	for _, v := range cells {
 		var a cell.Amount
-		switch t.typed = v.Kind != cell.Written; v.Kind {
+		t.typed = v.Kind != cell.Written
+		switch v.Kind {
 		case cell.Integer, cell.Real:
 			a.Number = cell.Number{Class: cell.Sure, IsReal: v.Kind == cell.Real, Integer: v.Integer, Real: v.Real}
 		case cell.Digits:
@@ -128,7 +131,8 @@ func (b *builder) tally(c *column, cells []cell.Cell) tally {
 		}
 		switch {
 		case b.isNull(v.Bytes):
-			if t.missing.add(v.Bytes); string(v.Bytes) == `\N` {
+			t.missing.add(v.Bytes)
+			if string(v.Bytes) == `\N` {
 				t.dumped.add(v.Bytes)
 			}
 		case a.Class == cell.NotNumber || v.Kind == cell.Text:
@@ -210,7 +214,8 @@ func (b *builder) judge(c *column, t tally, whole bool) {
 			nature = ofNumbers
 		}
 	case t.dates.n > numbers+t.words.n:
-		if nature = ofDates; t.oddDates.n > 0 {
+		nature = ofDates
+		if t.oddDates.n > 0 {
 			types := map[cell.Style]string{cell.Plain: "date", cell.Ambiguous: "dmy or =mdy"}[cell.DateStyle(t.oddDates.first)]
 			tell(oddDates, t.oddDates, "dates that SQL can neither read nor sort,", types)
 		}

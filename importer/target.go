@@ -90,7 +90,8 @@ func (t *target) insert(ctx context.Context, b *batch) error {
 		return c.Insert(ctx, t.quoted()+listed(b.names), len(b.names), &b.Batch, 0)
 	})
 	if row := (*sqldriver.RowError)(nil); errors.As(err, &row) {
-		if err = atLine(b.lines[row.Row], row.Err); b.file != "" {
+		err = atLine(b.lines[row.Row], row.Err)
+		if b.file != "" {
 			err = fmt.Errorf("%s: %w", b.file, err)
 		}
 	}

@@ -73,7 +73,8 @@ func (b *builder) readDeclared(columns []format.Column, next func() (row, error)
 		if err != nil {
 			return err
 		}
-		if c.declared = cmp.Or(c.declared, declared.Type); c.nature == unknown {
+		c.declared = cmp.Or(c.declared, declared.Type)
+		if c.nature == unknown {
 			c.nature = ofText // its text is never a mark for NULL
 		}
 	}

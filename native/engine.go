@@ -19,11 +19,10 @@ import (
 	"unsafe"
 
 	_ "github.com/mattn/go-sqlite3" // for SQLite's symbols
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/engine/linked"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 )
 
@@ -48,7 +47,8 @@ func (native) Attach(c *engine.Conn) (engine.Machine, error) {
 		return nil, err
 	}
 	m := &machine{conn: c, host: linked.Host{Conn: c, Memory: process{}, Snapshots: true}}
-	if m.port = C.tvm_new_port(); m.port == nil {
+	m.port = C.tvm_new_port()
+	if m.port == nil {
 		return nil, sqlerr.New(sqlerr.NoMem, m.Shortage())
 	}
 	m.handle = cgo.NewHandle(m)
@@ -79,7 +79,8 @@ func (m *machine) Enter() (*engine.Frame, uint64, error) {
 func (m *machine) Call(op engine.Operation, db, a, b, c uint64) (int64, error) {
 	offered := op.StartsQuery() && m.offer()
 	result := C.tvm_enter(C.uintptr_t(uintptr(unsafe.Pointer(m.port))), C.int(op), C.i64(db), C.i64(a), C.i64(b), C.i64(c))
-	if m.catchUp(); offered && bool(m.port.offered) { // and was not taken
+	m.catchUp()
+	if offered && bool(m.port.offered) { // and was not taken
 		m.port.offered, m.reader = false, nil
 	} else if offered {
 		m.conn.Files.Reads.Add(1) // the version check

@@ -35,7 +35,7 @@ func TestMathIsWithinTwoUnitsInTheLastPlaceOfTheCLibrary(t *testing.T) {
 	wasm, native := both(t)
 	for call := range strings.FieldsSeq(`acos(?1) acosh(?1) asin(?1) asinh(?1) atan(?1) atanh(?1) ceil(?1) cos(?1) cosh(?1) degrees(?1) exp(?1) floor(?1) ln(?1)
 		log10(?1) log2(?1) radians(?1) sin(?1) sinh(?1) sqrt(?1) tan(?1) tanh(?1) trunc(?1) atan2(?1,?2) log(?1,?2) mod(?1,?2) pow(?1,?2)`) {
-		random, worst := rand.New(rand.NewPCG(1, 2)), uint64(0)
+		random, worst := testenv.Random(1, 2), uint64(0)
 		for range Scale(5000) {
 			x, y := argument(random), argument(random)
 			var got, want *float64
@@ -49,7 +49,8 @@ func TestMathIsWithinTwoUnitsInTheLastPlaceOfTheCLibrary(t *testing.T) {
 				t.Fatalf("%s of %v and %v is NULL on one engine only", call, x, y)
 			}
 			a, b := math.Float64bits(*got), math.Float64bits(*want)
-			if worst = max(worst, max(a, b)-min(a, b)); worst > 2 {
+			worst = max(worst, max(a, b)-min(a, b))
+			if worst > 2 {
 				t.Fatalf("%s of %v and %v is %v, and natively %v", call, x, y, *got, *want)
 			}
 		}

@@ -4,7 +4,6 @@ import (
 	"database/sql"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"strconv"
 	"strings"
 	"testing"
@@ -52,7 +51,8 @@ func TestSeriesAgrees(t *testing.T) {
 		step := rapid.SampledFrom([]string{"", ",0", ",1", ",3", ",-1", ",-7", ",NULL", ",'2'", ",9223372036854775807", ",-9223372036854775808"}).Draw(t, "step")
 		query := fmt.Sprintf("SELECT value, rowid, start, stop, step FROM generate_series(%s, %s%s) WHERE true", near(), near(), step)
 		for _, op := range rapid.SliceOfN(rapid.SampledFrom([]string{"<", "<=", "=", ">=", ">", "!="}), 0, 2).Draw(t, "conditions") {
-			if query += " AND value " + op + " " + near(); base == 0 && rapid.Bool().Draw(t, "real") {
+			query += " AND value " + op + " " + near()
+			if base == 0 && rapid.Bool().Draw(t, "real") {
 				query += ".5"
 			}
 		}
@@ -113,7 +113,7 @@ func TestRegexpAndJSONAgree(t *testing.T) {
 
 func TestRandomPatternsAgree(t *testing.T) {
 	wasm, native := both(t)
-	random := rand.New(rand.NewPCG(1, 2))
+	random := testenv.Random(1, 2)
 	join := func(parts []string, n int) (s string) {
 		for range n {
 			s += parts[random.IntN(len(parts))]

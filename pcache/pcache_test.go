@@ -119,7 +119,8 @@ func TestADiskFileHasCopiesUpToItsCacheSize(t *testing.T) {
 	if stats := Stats(t, db); stats.HotBytes < 16<<20 || stats.HotBytes > 32<<20 {
 		t.Errorf("the pool has 128 MiB of the 160: %+v", stats)
 	}
-	if Exec(t, db, "PRAGMA cache_size=-2000; SELECT max(b) FROM t"); Stats(t, db).HotBytes != 0 {
+	Exec(t, db, "PRAGMA cache_size=-2000; SELECT max(b) FROM t")
+	if Stats(t, db).HotBytes != 0 {
 		t.Errorf("%+v", Stats(t, db))
 	}
 }

@@ -108,7 +108,8 @@ func (p *Pool) Acquire(ctx context.Context, id string) (*Handle, error) {
 	case <-ctx.Done():
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if p.queue.Remove(element); len(w.ready) == 0 {
+		p.queue.Remove(element)
+		if len(w.ready) == 0 {
 			return nil, ctx.Err()
 		}
 		h = <-w.ready
@@ -137,7 +138,8 @@ func (p *Pool) place(id string) *Handle {
 		best = &instance{engine: guest.New(os.Getenv("TVM_ENGINE"), engine.Settings{Shared: true, Memory: p.config.GuestMemory})}
 		p.instances = append(p.instances, best)
 	}
-	if best.actors++; best.idle != nil {
+	best.actors++
+	if best.idle != nil {
 		best.idle.Stop()
 		best.idle = nil
 	}

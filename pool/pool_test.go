@@ -49,7 +49,8 @@ func TestPlacementQueueAndIdleTimer(t *testing.T) {
 			h = append(h, acquire(t, p, fmt.Sprint(i)))
 		}
 		testenv.Must(t, errors.Join(h[0].Release(), h[1].Release(), h[3].Release(), h[3].Release()))
-		if h[3] = acquire(t, p, "new"); h[3].instance != h[4].instance || acquire(t, p, "2") != h[2] {
+		h[3] = acquire(t, p, "new")
+		if h[3].instance != h[4].instance || acquire(t, p, "2") != h[2] {
 			t.Fatal("a new actor must go to the fullest instance, and an old one keep its handle")
 		}
 		h[0], h[1] = acquire(t, p, "0"), acquire(t, p, "1")
@@ -77,7 +78,8 @@ func TestPlacementQueueAndIdleTimer(t *testing.T) {
 		testenv.Must(t, acquire(t, p, "brief").Release())
 		time.Sleep(20 * time.Second)
 		kept := p.Stats().Instances
-		if time.Sleep(20 * time.Second); kept != 2 || p.Stats().Instances != 1 {
+		time.Sleep(20 * time.Second)
+		if kept != 2 || p.Stats().Instances != 1 {
 			t.Fatal(kept, p.Stats())
 		}
 	})

@@ -21,7 +21,8 @@ func bareGuest(r *proof.Run) {
 	r.Must(err)
 	var sum int32
 	engine := r.Guest()
-	if r.Name(engine); engine == "wazero" {
+	r.Name(engine)
+	if engine == "wazero" {
 		runtime := wazero.NewRuntime(r.Context)
 		defer runtime.Close(r.Context)
 		regions, err := host.Instantiate(r.Context, runtime, dir)

@@ -33,7 +33,8 @@ func (f *failures) add(e *WriteError) {
 		t = new(tenantFailures)
 		f.byTenant[e.Tenant] = t
 	}
-	if t.count++; t.count <= keptFailures {
+	t.count++
+	if t.count <= keptFailures {
 		t.first = append(t.first, e)
 	}
 }

@@ -110,7 +110,8 @@ func (c *handles) trim(forced func(*handle) bool, spared *handle) {
 		if !unwanted || !h.idle() && (forced == nil || !forced(h)) {
 			continue
 		}
-		if c.order.Remove(h.element); h.dropped {
+		c.order.Remove(h.element)
+		if h.dropped {
 			c.dropped--
 		} else {
 			delete(c.byID, h.id)

@@ -57,7 +57,8 @@ func newCommand(id, text string, args []any) (*command, error) {
 
 // answer reports whether anyone took it.
 func (c *command) answer(err error) bool {
-	if c.settled = true; c.done == nil {
+	c.settled = true
+	if c.done == nil {
 		return false
 	}
 	select {

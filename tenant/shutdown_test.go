@@ -63,7 +63,8 @@ func TestReadersThatRaceShutdownGetErrClosed(t *testing.T) {
 			started.Add(1)
 			ended.Go(func() {
 				_, err := dbtest.Try(reader{store: s, id: "a"}, all)
-				for started.Done(); err == nil; {
+				started.Done()
+				for err == nil {
 					_, err = dbtest.Try(reader{store: s, id: "a"}, "SELECT * FROM generate_series(1, ?)", rows)
 				}
 				if !errors.Is(err, ErrClosed) {

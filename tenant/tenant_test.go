@@ -6,7 +6,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -112,7 +111,8 @@ func TestManyTenantsThroughFewHandles(t *testing.T) {
 				if n%10 == 9 {
 					flushed := s.Flush(t.Context(), id)
 					got, read := dbtest.Try(reader{store: s, id: id}, "SELECT count(*) FROM t WHERE hex(b) = printf('%02X', n - 1)")
-					if err = errors.Join(err, flushed, read); got != fmt.Sprint(n+1) {
+					err = errors.Join(err, flushed, read)
+					if got != fmt.Sprint(n+1) {
 						t.Errorf("%s of %d writes are there, in order", got, n+1)
 					}
 				}
@@ -128,7 +128,8 @@ func TestManyTenantsThroughFewHandles(t *testing.T) {
 		n++
 	}
 	want(t, s, "held", "", all)
-	if testenv.Must(t, s.Ensure(t.Context(), "held")); held.Err() != nil || n != 500 || s.writers.order.Len() > 2 || s.readers.order.Len() > 2 {
+	testenv.Must(t, s.Ensure(t.Context(), "held"))
+	if held.Err() != nil || n != 500 || s.writers.order.Len() > 2 || s.readers.order.Len() > 2 {
 		t.Fatal(held.Err(), n, s.writers.order.Len(), s.readers.order.Len())
 	}
 	dbtest.WantError(t, func() error { _, err := dbtest.Try(reader{store: s, id: "0"}, "DELETE FROM t"); return err }(), tvmsql.ErrReadOnly)
@@ -139,7 +140,8 @@ func TestAnyStringIsAnID(t *testing.T) {
 	for i, id := range []string{"", "a", "A", "../a", "/etc/x", "a/", "a\x00", "é", "e\u0301", "con", "a?mode=ro", "\xff", strings.Repeat("x", 5000), strings.Repeat("x", 5001)} {
 		testenv.Must(t, s.Exec(t.Context(), id, insert, i))
 		want(t, s, id, fmt.Sprint(i), all)
-		if names[strings.ToLower(s.Path(id))] = true; filepath.Dir(s.Path(id)) != filepath.Dir(s.Path("")) || len(names) != i+1 {
+		names[strings.ToLower(s.Path(id))] = true
+		if filepath.Dir(s.Path(id)) != filepath.Dir(s.Path("")) || len(names) != i+1 {
 			t.Errorf("%q is kept in %s", id, s.Path(id))
 		}
 	}
@@ -213,7 +215,7 @@ func TestKilledUnderLoad(t *testing.T) {
 			}
 		}
 	}
-	random := rand.New(rand.NewPCG(7, 7))
+	random := testenv.Random(7, 7)
 	for range dbtest.Scale(10) {
 		s := open(t, Config{})
 		child, flushed := dbtest.Child(t, filepath.Dir(s.Path(""))), map[string]int{}
@@ -223,7 +225,8 @@ func TestKilledUnderLoad(t *testing.T) {
 			var id string
 			var count int
 			_, err := fmt.Sscan(lines.Text(), &id, &count)
-			if flushed[id] = count; seen == tenants {
+			flushed[id] = count
+			if seen == tenants {
 				time.AfterFunc(time.Duration(random.IntN(100))*time.Millisecond, func() { _ = child.Process.Kill() })
 			}
 			testenv.Must(t, err)

@@ -129,7 +129,8 @@ func (s *Store) settle(c *command, err error) {
 		}
 		failure.Args = append(failure.Args, arg.Value)
 	}
-	if c.settled = true; s.config.OnError != nil {
+	c.settled = true
+	if s.config.OnError != nil {
 		if crash := s.notify(failure); crash != nil {
 			failure.Err = errors.Join(err, crash)
 		}

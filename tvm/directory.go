@@ -73,7 +73,8 @@ func New(c Config) (*Directory, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.SpillDir = cmp.Or(c.SpillDir, os.Getenv("TVM_SPILL_DIR")); c.SpillDir != "" {
+	c.SpillDir = cmp.Or(c.SpillDir, os.Getenv("TVM_SPILL_DIR"))
+	if c.SpillDir != "" {
 		if err := spill.CheckDir(c.SpillDir); err != nil {
 			return nil, fmt.Errorf("the spill folder (--spill-dir, TVM_SPILL_DIR) cannot be used: %w", err)
 		}

@@ -1,7 +1,6 @@
 package tvm
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -135,8 +134,9 @@ func (d *Directory) readExternal(ctx context.Context, reads []farRead) error {
 		keys[i] = d.external.key(r.at)
 	}
 	forms, err := d.external.get(ctx, keys)
+	var form []byte
 	for i := 0; i < len(reads) && err == nil; i++ {
-		form := bytes.Clone(forms[i]) // the store may have cached it
+		form = append(form[:0], forms[i]...) // it is opened in place, and the store may have cached it
 		if len(form) != reads[i].at.farSize() || !d.sealer.Open(uint32(reads[i].id), reads[i].sum, form) {
 			return fmt.Errorf("%w: the key %d is missing from the external store, or has a wrong checksum", ErrDamaged, keys[i])
 		}

@@ -29,7 +29,8 @@ func (to *inner) Share(other origin.Region) (shared bool) {
 	}
 	defer s.Release()
 	_ = r.update(func() error {
-		if shared = r.dir == from.dir && r.pins == 0 && s.data.base == nil; shared {
+		shared = r.dir == from.dir && r.pins == 0 && s.data.base == nil
+		if shared {
 			r.replace(s.data.share())
 		}
 		return nil

@@ -97,7 +97,8 @@ func (d *Directory) bringUp(ctx context.Context, ids []pageID, why purpose) erro
 	var noRoom error
 	for range below {
 		var f frame
-		if f, noRoom = d.frame(ctx, why); noRoom != nil {
+		f, noRoom = d.frame(ctx, why)
+		if noRoom != nil {
 			break
 		}
 		frames = append(frames, f)

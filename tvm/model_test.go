@@ -3,7 +3,6 @@ package tvm_test
 import (
 	"bytes"
 	"fmt"
-	"math/rand/v2"
 	"sync"
 	"testing"
 
@@ -119,7 +118,8 @@ func TestRegionsForksAndTiersAgainstAModel(t *testing.T) {
 			},
 		})
 		for _, r := range regions {
-			if holds(t, r, r.want, 0); r.snap != nil {
+			holds(t, r, r.want, 0)
+			if r.snap != nil {
 				holds(t, r.snap, r.then, 0)
 			}
 		}
@@ -140,7 +140,7 @@ func TestForksInParallel(t *testing.T) {
 			return err
 		}
 		defer r.Destroy()
-		rng, want := rand.New(rand.NewPCG(seed, 0)), bytes.Clone(base)
+		rng, want := testenv.Random(seed, 0), bytes.Clone(base)
 		for step := 0; step < 400 && err == nil; step++ {
 			off := rng.IntN(len(want) - 6*block)
 			switch n := rng.IntN(100); {

@@ -91,7 +91,8 @@ type page struct {
 func (d *Directory) lock(id pageID) page {
 	p := page{id: id, mu: &d.locks[int(id)%len(d.locks)].Mutex}
 	p.mu.Lock()
-	if p.record = d.records.Get(id); p.record != nil && p.place() != 0 && p.place().tier() == hot {
+	p.record = d.records.Get(id)
+	if p.record != nil && p.place() != 0 && p.place().tier() == hot {
 		p.entry = d.residents.entries.Get(p.entryID())
 	}
 	return p

@@ -93,7 +93,8 @@ func (r *reading) want(index int64, w *wanted) {
 
 // sharePage returns a share of the page at index, or 0 if it is zeros, or is lacking: only the source has it.
 func (r *reading) sharePage(index int64) (id pageID, lacking bool) {
-	if id = r.from.tree.get(index); id != 0 {
+	id = r.from.tree.get(index)
+	if id != 0 {
 		r.dir.share(id)
 	} else if index < r.from.reach {
 		id = r.dir.shareCached(r.from.base, index)

@@ -128,7 +128,8 @@ func TestADamagedPageIsAnError(t *testing.T) {
 				damaged++
 			}
 		}
-		if faults.Set(nil); damaged < 500 {
+		faults.Set(nil)
+		if damaged < 500 {
 			t.Errorf("%s: only %d reads failed", name, damaged)
 		}
 		holds(t, s, s.want, 0)

@@ -45,7 +45,8 @@ func TestHandleErrors(t *testing.T) {
 	inside.Offset += 7
 	past.Offset += 1000
 	got := make([]byte, 3)
-	if must(t, r.Read(inside, got)); string(got) != "789" {
+	must(t, r.Read(inside, got))
+	if string(got) != "789" {
 		t.Errorf("read %q through an offset handle", got)
 	}
 	wantErr(t, r.Read(inside, make([]byte, 4)), tvm.ErrOutOfBounds)
@@ -57,7 +58,8 @@ func TestHandleErrors(t *testing.T) {
 	wantErr(t, r.Free(h), tvm.ErrDoubleFree)
 	again, err := r.Alloc(10)
 	must(t, err)
-	if must(t, r.Read(again, got)); again.Offset != h.Offset || string(got) != "\x00\x00\x00" {
+	must(t, r.Read(again, got))
+	if again.Offset != h.Offset || string(got) != "\x00\x00\x00" {
 		t.Errorf("the second allocation is at %d and holds %q", again.Offset, got)
 	}
 	wantErr(t, r.Read(h, got), tvm.ErrStaleHandle)
@@ -120,7 +122,8 @@ func TestHeapAgainstAModel(t *testing.T) {
 			"": func(t *rapid.T) {
 				for _, h := range live {
 					got := make([]byte, len(content[h]))
-					if must(t, r.Read(h, got)); !bytes.Equal(got, content[h]) {
+					must(t, r.Read(h, got))
+					if !bytes.Equal(got, content[h]) {
 						t.Fatalf("%v has changed", h)
 					}
 				}
@@ -183,7 +186,8 @@ func TestPageCopiesAgainstAModel(t *testing.T) {
 			"take": func(t *rapid.T) {
 				k, got := key.Draw(t, "key"), make([]byte, size)
 				found, err := r.TakePage(got, int64(k*size))
-				if must(t, err); found != (pages[k] != nil) || found && !bytes.Equal(got, pages[k]) {
+				must(t, err)
+				if found != (pages[k] != nil) || found && !bytes.Equal(got, pages[k]) {
 					t.Fatalf("page %d: found is %v", k, found)
 				}
 				delete(pages, k)

@@ -45,7 +45,8 @@ func (r *reading) skim(ctx context.Context, p []byte, off int64) (n int, err err
 		r.record(trace.Read, !isHot, index, id)
 		ids = append(ids, id)
 	}
-	if n = len(ids) * pageSize; n > 0 {
+	n = len(ids) * pageSize
+	if n > 0 {
 		r.count.read(n)
 		err = r.load(ctx, ids, p)
 	}

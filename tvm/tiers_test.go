@@ -140,7 +140,8 @@ func TestScansReadAhead(t *testing.T) {
 		return nil
 	})
 	before := d.Stats().Faults
-	if holds(t, r, want[3*block:4*block], 3*block); d.Stats().Faults != before {
+	holds(t, r, want[3*block:4*block], 3*block)
+	if d.Stats().Faults != before {
 		t.Error("the next block faulted")
 	}
 }
@@ -175,7 +176,8 @@ func TestFullTiers(t *testing.T) {
 			d := directory(t, tvm.Config{Budget: tvm.MinBudget, SpillLimit: mib})
 			r, want := create(t, d, tvm.Blob), gen(1, 24*mib)
 			n, err := r.WriteAt(want, 0)
-			if wantErr(t, err, tvm.ErrFull); !strings.Contains(err.Error(), "--spill-limit") || n < 4*mib {
+			wantErr(t, err, tvm.ErrFull)
+			if !strings.Contains(err.Error(), "--spill-limit") || n < 4*mib {
 				t.Errorf("after %d bytes: %v", n, err)
 			}
 			holds(t, r, want[:n], 0)
@@ -216,7 +218,8 @@ func TestDiskFaults(t *testing.T) {
 		return nil
 	})
 	n, err := r.WriteAt(want, 0)
-	if wantErr(t, err, tvm.ErrFull); !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "--spill-dir") {
+	wantErr(t, err, tvm.ErrFull)
+	if !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "--spill-dir") {
 		t.Error(err)
 	}
 	holds(t, r, want[:n], 0)

@@ -12,7 +12,7 @@ import (
 
 // client makes one database's calls to the store, each counted and with a deadline.
 type client struct {
-	vfs   *VFS
+	vfs   *files
 	store kv.Store
 }
 

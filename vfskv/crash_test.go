@@ -85,7 +85,8 @@ func crashAt(t *testing.T, at int, atomic, dies bool, dsn string, outcome fate, 
 			break
 		}
 	}
-	if finished = store.calls < at; dies || finished {
+	finished = store.calls < at
+	if dies || finished {
 		testenv.Must(t, db.Close())
 		testenv.Must(t, store.DeleteBatch(t.Context(), [][]byte{[]byte("\x0a\x00a")})) // the lease runs out
 		db, err = tvmsql.Open("a", tvmsql.WithStore(newVFS(t, store.Memory, vfskv.Config{})))

@@ -5,15 +5,14 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/kv"
 )
 
 // database is what the connections to one database share.
 type database struct {
-	vfs    *VFS
+	vfs    *files
 	name   string
 	users  int // guarded by vfs.mu
 	lease  lease
@@ -41,7 +40,7 @@ type database struct {
 
 var lastVersion atomic.Uint64
 
-func newDatabase(v *VFS, name string) *database {
+func newDatabase(v *files, name string) *database {
 	d, store := &database{vfs: v, name: name}, v.store
 	if p, ok := store.(kv.Partitioned); ok {
 		store = p.Partition([]byte(v.config.Prefix + name))
@@ -99,7 +98,8 @@ func (d *database) lock(f *mainFile, level vfs.LockLevel) error {
 		d.reserved, f.level, d.tx = f, level, transaction{bySQLite: true}
 		return nil
 	}
-	if d.pending, f.level = f, vfs.LOCK_PENDING; d.readers > 1 {
+	d.pending, f.level = f, vfs.LOCK_PENDING
+	if d.readers > 1 {
 		return sqlerr.Busy
 	}
 	f.level = vfs.LOCK_EXCLUSIVE
@@ -115,7 +115,8 @@ func (d *database) unlock(f *mainFile, level vfs.LockLevel) {
 	if d.pending == f {
 		d.pending = nil
 	}
-	if f.level = level; level == vfs.LOCK_NONE {
+	f.level = level
+	if level == vfs.LOCK_NONE {
 		d.readers--
 	}
 }

@@ -9,10 +9,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 )
 
 // file is an open journal, and the base of an open main file.
@@ -96,7 +95,8 @@ type mainFile struct {
 var _ vfs.FileCommitPhaseTwo = (*mainFile)(nil)
 
 func (f *mainFile) Close() (err error) {
-	if f.doomed = f.flags&vfs.OPEN_DELETEONCLOSE != 0; f.doomed {
+	f.doomed = f.flags&vfs.OPEN_DELETEONCLOSE != 0
+	if f.doomed {
 		if err = f.Lock(vfs.LOCK_EXCLUSIVE); err == nil {
 			err = f.db.erase()
 		}
@@ -170,7 +170,8 @@ func (f *mainFile) Unlock(level vfs.LockLevel) (err error) {
 	if f.level == vfs.LOCK_EXCLUSIVE || f.level > vfs.LOCK_SHARED && f.db.tx.bySQLite {
 		err = f.db.finish()
 	}
-	if f.db.unlock(f, level); level == vfs.LOCK_NONE {
+	f.db.unlock(f, level)
+	if level == vfs.LOCK_NONE {
 		f.reader.windows = nil
 	}
 	return err

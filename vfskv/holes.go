@@ -53,10 +53,10 @@ func (s *stored) errLost(what string) error {
 
 // checkHole returns an error if the chunk, which is missing, should not be.
 func (s *stored) checkHole(index int64) error {
-	h, allowed := &s.holes, false
+	h, allowed := &s.holes, s.holes.tolerant
 	if s.isJournal {
 		allowed = !s.db.limits.Atomic && !s.db.tx.bySQLite // an earlier release's last batch may be torn
-	} else if allowed = h.tolerant; !allowed && index > 0 {
+	} else if !allowed && index > 0 {
 		if err := s.findHoles(); err != nil {
 			return err
 		}

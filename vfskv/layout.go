@@ -50,7 +50,7 @@ func (c Config) keysOf(name string, journal bool) fileKeys {
 func (c Config) leaseKey(name string) []byte     { return []byte(c.Prefix + "\x0a\x00" + name) }
 func (c Config) chunkSizeKey(name string) []byte { return []byte(c.Prefix + "\x0a\x01" + name) }
 
-func (v *VFS) checkName(name string) error {
+func (v *files) checkName(name string) error {
 	if !utf8.ValidString(name) || strings.ContainsRune(name, 0) || strings.HasSuffix(name, journalSuffix) || strings.HasSuffix(name, "-wal") {
 		return fmt.Errorf("the name %q must be UTF-8 with no NUL, and must not end in -journal or -wal", name)
 	}

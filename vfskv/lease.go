@@ -98,7 +98,8 @@ func (l *lease) advance(journal bool, old []byte, sequence uint64, puts []kv.Ent
 		return err
 	}
 	l.sequence.Store(sequence)
-	if l.value = next; l.renewal == nil {
+	l.value = next
+	if l.renewal == nil {
 		l.renewal = time.AfterFunc(term/3, l.renew)
 	} else {
 		l.renewal.Reset(term / 3)
@@ -123,7 +124,8 @@ func (l *lease) renew() {
 func (l *lease) take() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.refusal, l.mark = nil, nil; !l.vfs.config.SoleUser {
+	l.refusal, l.mark = nil, nil
+	if !l.vfs.config.SoleUser {
 		if err := l.contend(); refused(err) {
 			l.refusal, l.value = err, nil
 		} else if err != nil {
@@ -250,7 +252,8 @@ func (l *lease) check(proof [][]byte, least uint64) error {
 func (l *lease) release(why error) (clean bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if clean = l.err() == nil; clean && l.value != nil {
+	clean = l.err() == nil
+	if clean && l.value != nil {
 		clean = l.writeIf(false, kv.Entry{Key: l.key, Value: l.value}, nil, [][]byte{l.key}) == nil
 		l.value = nil
 	}

@@ -74,7 +74,8 @@ func (d *database) readState(doomed bool) error {
 }
 
 func (d *database) setChunkSize(recorded int64, isNew bool) error {
-	if d.chunkSize = cmp.Or(recorded, defaultChunkSize); isNew {
+	d.chunkSize = cmp.Or(recorded, defaultChunkSize)
+	if isNew {
 		d.chunkSize = int64(d.vfs.config.ChunkSize)
 	}
 	d.unrecorded = isNew && d.chunkSize != defaultChunkSize

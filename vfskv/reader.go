@@ -41,7 +41,8 @@ func (r *reader) fetch(s *stored, index, needed int64) ([]byte, error) {
 		return data, nil
 	}
 	count := needed
-	if i = slices.IndexFunc(r.windows, func(w window) bool { return w.end() <= index && index < w.end()+maxSkip*needed }); i >= 0 {
+	i = slices.IndexFunc(r.windows, func(w window) bool { return w.end() <= index && index < w.end()+maxSkip*needed })
+	if i >= 0 {
 		count = max(needed, min(4*int64(len(r.windows[i].chunks)), maxAhead))
 	}
 	indexes := make([]int64, min(count, int64(s.db.perBatch), s.chunks(s.storedSize)-index))

@@ -126,7 +126,8 @@ func TestWeReadRivets(t *testing.T) {
 	for writes, got := 0, ""; got != "1800|ok"; writes += 140 {
 		_, store := inRivet(t, created, update, fmt.Sprint(writes))
 		tornOnce = tornOnce || torn(t, store)
-		if got = Query(t, open(t, store, rivet2, "a"), outcome); got != "1500|ok" && got != "1800|ok" || writes > 5000 {
+		got = Query(t, open(t, store, rivet2, "a"), outcome)
+		if got != "1500|ok" && got != "1800|ok" || writes > 5000 {
 			t.Fatalf("after %d writes: %s", writes, got)
 		}
 	}

@@ -4,27 +4,18 @@ import (
 	"maps"
 	"sync"
 	"time"
+
+	"github.com/tvmsql/tvmsql/internal/vfs/kvmount"
 )
 
-// Counter counts the calls of one method, the bytes they moved and the time they took.
-type Counter struct {
-	Calls int64         `json:"calls"`
-	Bytes int64         `json:"bytes"`
-	Time  time.Duration `json:"time_ns"`
-}
-
-// Traffic is counters by the name of the method.
-type Traffic struct {
-	VFS   map[string]Counter `json:"vfs"`   // SQLite's calls
-	Store map[string]Counter `json:"store"` // ours
-}
-
-// Stats covers all the databases of a VFS.
-type Stats struct {
-	RoundTrips int64   `json:"round_trips"`
-	Main       Traffic `json:"main"` // leases too
-	Journal    Traffic `json:"journal"`
-}
+type (
+	// Stats covers all the databases of a VFS. It has RoundTrips, and the Traffic of Main, which includes leases, and of Journal.
+	Stats = kvmount.Stats
+	// Traffic is counters by the name of the method: in VFS those of SQLite's calls, and in Store those of ours.
+	Traffic = kvmount.Traffic
+	// Counter counts the Calls of one method, the Bytes they moved and the Time they took.
+	Counter = kvmount.Counter
+)
 
 type meter struct {
 	mu    sync.Mutex
@@ -32,7 +23,7 @@ type meter struct {
 }
 
 // Stats returns the counters so far.
-func (v *VFS) Stats() Stats {
+func (v *files) Stats() Stats {
 	v.meter.mu.Lock()
 	defer v.meter.mu.Unlock()
 	s := v.meter.stats
@@ -54,7 +45,7 @@ func add(counters *map[string]Counter, name string, bytes int, start time.Time) 
 		*counters = map[string]Counter{}
 	}
 	c := (*counters)[name]
-	(*counters)[name] = Counter{c.Calls + 1, c.Bytes + int64(bytes), c.Time + time.Since(start)}
+	(*counters)[name] = Counter{Calls: c.Calls + 1, Bytes: c.Bytes + int64(bytes), Time: c.Time + time.Since(start)}
 }
 
 func (m *meter) method(journal bool, name string, bytes int, start time.Time) {

@@ -199,7 +199,8 @@ func (s *stored) flushed() {
 	maps.DeleteFunc(s.kept, func(index int64, _ []byte) bool { return index != 0 })
 	for index, data := range s.pending {
 		s.holes.fill(index)
-		if s.written(index, data); index == 0 || index == s.size/s.db.chunkSize {
+		s.written(index, data)
+		if index == 0 || index == s.size/s.db.chunkSize {
 			s.kept[index] = data
 		}
 	}
@@ -209,7 +210,8 @@ func (s *stored) flushed() {
 }
 
 func (s *stored) changed() {
-	if s.generation++; !s.isJournal {
+	s.generation++
+	if !s.isJournal {
 		s.db.version.Store(lastVersion.Add(1))
 	}
 }

@@ -24,7 +24,8 @@ func TestRewritingMoreThanTheCacheTakesFewTrips(t *testing.T) {
 			before := Stats(t, db).KVCalls
 			work()
 			n := Stats(t, db).KVCalls - before
-			if t.Log(mode, name, n); n > 200 {
+			t.Log(mode, name, n)
+			if n > 200 {
 				t.Errorf("%s, under journal_mode %s, took %d round trips", name, mode, n)
 			}
 		}

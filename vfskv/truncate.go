@@ -14,7 +14,8 @@ func (s *stored) truncate(r *reader, size int64, flush func() error) error {
 	if size > s.size {
 		return s.writeAt(r, []byte{0}, size-1, flush)
 	}
-	if s.trimPending(size); size >= s.storedSize {
+	s.trimPending(size)
+	if size >= s.storedSize {
 		return s.db.lease.err()
 	}
 	if err := flush(); err != nil {
@@ -51,7 +52,8 @@ func (s *stored) trimPending(size int64) {
 }
 
 func (s *stored) remove() error {
-	if s.discard(); !s.exists {
+	s.discard()
+	if !s.exists {
 		return s.db.lease.err()
 	}
 	last := [][]byte{s.keys.meta}

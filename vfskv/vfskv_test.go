@@ -81,7 +81,8 @@ func TestAFileBehavesAsOne(t *testing.T) {
 		})
 		testenv.Must(t, f.Close())
 		reopen(vfs.OPEN_DELETEONCLOSE)
-		if testenv.Must(t, f.Close()); len(store.Keys()) > 0 {
+		testenv.Must(t, f.Close())
+		if len(store.Keys()) > 0 {
 			t.Fatalf("deleting left %q", store.Keys())
 		}
 	})
@@ -106,7 +107,8 @@ func TestRoundTrips(t *testing.T) {
 	}
 	opening, scan := trips(t, db, "SELECT * FROM sqlite_schema"), trips(t, db, "SELECT max(length(b)) FROM big")
 	counts = append(counts, trips(t, db, "SELECT max(length(b)) FROM big"))
-	if t.Logf("%d to open, %d to scan", opening, scan); fmt.Sprint(counts) != "[1 1 0 0]" || opening > 3 || scan > 10000/32 {
+	t.Logf("%d to open, %d to scan", opening, scan)
+	if fmt.Sprint(counts) != "[1 1 0 0]" || opening > 3 || scan > 10000/32 {
 		t.Fatalf("two inserts, a warm read and a second scan took %v", counts)
 	}
 }

@@ -110,7 +110,8 @@ func instantiateEnv(ctx context.Context, r wazero.Runtime, stock wazero.Compiled
 	for _, f := range stock.ImportedFunctions() {
 		_, name, _ := f.Import()
 		c, ok := known[name]
-		if delete(known, name); !ok {
+		delete(known, name)
+		if !ok {
 			c.call = func(context.Context, []uint64) {
 				panic(fmt.Errorf("SQLite called %s, which tvmsql does not supply", name))
 			}

@@ -76,7 +76,8 @@ func rewrite(stock, side []byte) ([]byte, layout, error) {
 	if !memory.expect(1) || memory.byte() > 1 {
 		return nil, l, errors.New("it does not have one unshared, 32-bit memory")
 	}
-	if l.pages = memory.number(); memory.bad || l.pages > maxPages/2 || l.initialised >= l.pages*pageSize {
+	l.pages = memory.number()
+	if memory.bad || l.pages > maxPages/2 || l.initialised >= l.pages*pageSize {
 		return nil, l, errors.New("its memory does not hold its own data")
 	}
 

@@ -22,7 +22,8 @@ func (c code) guardStack() error {
 		copied := 0
 		for previous := byte(0); len(r.rest) > 0; {
 			moves := bytes.HasPrefix(r.rest, set) && previous != opAdd // after an addition it gives its frame back
-			if previous = r.rest[0]; !r.skipInstruction() {
+			previous = r.rest[0]
+			if !r.skipInstruction() {
 				return fmt.Errorf("its function %d has an instruction that we cannot read, %#x", c.imported+uint64(i), previous)
 			}
 			if at := len(body) - len(r.rest); moves {

@@ -54,7 +54,8 @@ func Open(ctx context.Context, url string) (store.Store, error) {
 
 // New returns the store under a prefix, which may be empty, through a client of the caller's.
 func New(client *s3.Client, bucket, prefix string) store.Store {
-	if prefix = strings.Trim(prefix, "/"); prefix != "" {
+	prefix = strings.Trim(prefix, "/")
+	if prefix != "" {
 		prefix += "/"
 	}
 	return &bucketStore{bucket: bucket, prefix: prefix, client: s3.New(client.Options(), func(o *s3.Options) {

@@ -171,6 +171,9 @@ func (f *folder) List(ctx context.Context, q Query) (objects []Object, next stri
 	if err := ctx.Err(); err != nil {
 		return nil, "", err
 	}
+	if q.Limit < 1 {
+		return nil, "", fmt.Errorf("a list with a limit of %d: %w", q.Limit, fs.ErrInvalid)
+	}
 	objects, err = f.list(q, q.Prefix, nil)
 	if gone := f.anchor.check(); gone != nil {
 		return nil, "", gone

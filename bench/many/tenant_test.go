@@ -81,7 +81,8 @@ func drive(b *testing.B, name string, s subject, tenants, writes int) float64 {
 			}
 			err = errors.Join(rows.Err(), rows.Close())
 		}
-		if latencies = append(latencies, time.Since(start)); err != nil {
+		latencies = append(latencies, time.Since(start))
+		if err != nil {
 			b.Error(err)
 		}
 	}

@@ -50,7 +50,8 @@ func BenchmarkImport(b *testing.B) {
 		for i, side := range sides {
 			times[i] = append(times[i], timed(func() {
 				got, _, rss := measured(b, side.args...)
-				if want, peaks[i] = cmp.Or(want, got), max(peaks[i], rss); got != want {
+				want, peaks[i] = cmp.Or(want, got), max(peaks[i], rss)
+				if got != want {
 					b.Fatalf("%s gave %q, want %q", side.name, got, want)
 				}
 			}))

@@ -70,7 +70,8 @@ func (f *archiveFlags) database(ctx context.Context, name string, readOnly bool)
 		return nil, errors.New("name the database in the archive, as in: tvmsql --archive ./data shop")
 	}
 	ref, err := history.ParseRef(name)
-	if f.config.ReadOnly = readOnly || ref.Past(); err == nil {
+	f.config.ReadOnly = readOnly || ref.Past()
+	if err == nil {
 		err = f.open(ctx)
 	}
 	return []tvmsql.Option{tvmsql.WithArchive(f.opened), sqldriver.Named(name)}, err

@@ -81,7 +81,8 @@ func useArchive(t *testing.T, place string) {
 		Version, Bytes int64
 		Time           time.Time
 	}
-	if testenv.Must(t, json.Unmarshal([]byte(do("log", "shop", "--json").stdout), &log)); len(log) != 3 || log[2].Version != 3 || log[2].Bytes == 0 {
+	testenv.Must(t, json.Unmarshal([]byte(do("log", "shop", "--json").stdout), &log))
+	if len(log) != 3 || log[2].Version != 3 || log[2].Bytes == 0 {
 		t.Fatal(log)
 	}
 	sql("shop@2", count).want(t, 0, "2\n")

@@ -34,7 +34,8 @@ func axes() []*axis {
 	return []*axis{
 		{"engine", "`ENGINES`: wasm, native, wazero", []string{cmp.Or(os.Getenv("TVM_ENGINE"), "wasm")}, func(s *sweep.Setting, v string) error {
 			db, err := tvmsql.Open(":memory:", tvmsql.WithEngine(v))
-			if s.Engine = v; err != nil {
+			s.Engine = v
+			if err != nil {
 				return err
 			}
 			return db.Close()
@@ -124,7 +125,8 @@ func benchCommand() *cobra.Command {
 		bar := shell.NewProgress(os.Stderr, false)
 		job.Progress = func(done, total int64) { bar.Show("running", done, total) }
 		results, err := job.Run(ctx, settings)
-		if bar.End(); err != nil {
+		bar.End()
+		if err != nil {
 			return err
 		}
 		return errors.Join(printSweep(results, *asCSV, *asJSON), sweepFailure(results))

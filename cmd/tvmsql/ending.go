@@ -40,7 +40,8 @@ func (e *ending) ensure(cleanUp func() error) func() error {
 }
 
 func (e *ending) exit(status int) {
-	if e.mu.Lock(); e.halt != nil {
+	e.mu.Lock()
+	if e.halt != nil {
 		e.halt()
 	}
 	for _, cleanUp := range slices.Backward(e.cleanUps) {

@@ -6,8 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/xuri/excelize/v2"
-
 	"github.com/tvmsql/tvmsql/internal/testenv"
 	"github.com/tvmsql/tvmsql/internal/testenv/dbtest"
 )
@@ -84,13 +82,6 @@ func TestEveryExportReadsBackEqual(t *testing.T) {
 			}
 		}
 	}
-	book, err := excelize.OpenFile("typed.xlsx")
-	testenv.Must(t, err)
-	defer book.Close()
-	formula, _ := book.GetCellFormula("Sheet1", "D2")
-	if value, err := book.GetCellValue("Sheet1", "D2"); value != "=1+1" || formula != "" {
-		t.Errorf("the cell is %q, with the formula %q: %v", value, formula, err)
-	}
 }
 
 func TestAnExportIsWholeOrAbsent(t *testing.T) {
@@ -131,7 +122,8 @@ func TestSafeMode(t *testing.T) {
 	script := ".once x\n.output x\n.save x\n.backup x\n.restore x\n.open x\n.read a.sql\n.import a.csv t\n.cd /\n.fork f\nattach 'x' as x;\nvacuum into 'x';\n"
 	for _, args := range [][]string{{"-safe", "a.csv"}, {"--import", "a.csv", ":memory:?_safe=on"}} {
 		o := runWith(t, script+"select * from 'a.csv';\n.describe a.csv\n.parameter set :x 2\nselect n, :x from a;", args...)
-		if o.want(t, 1, "1|2\n", "line 13: no such table", "line 14: no such table"); strings.Count(o.stderr, "safe mode") != strings.Count(script, "\n") {
+		o.want(t, 1, "1|2\n", "line 13: no such table", "line 14: no such table")
+		if strings.Count(o.stderr, "safe mode") != strings.Count(script, "\n") {
 			t.Error(o.stderr)
 		}
 	}

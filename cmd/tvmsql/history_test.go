@@ -25,7 +25,8 @@ func recoverFromMistakes(t *testing.T, place string) {
 		Version int64
 		Changed int64 `json:"changed_bytes"`
 	}
-	if testenv.Must(t, json.Unmarshal([]byte(do("log", "shop", "--since", "24h", "--limit", "2", "--json").stdout), &log)); len(log) != 2 || log[0].Version != 3 || log[1].Changed != 8192 {
+	testenv.Must(t, json.Unmarshal([]byte(do("log", "shop", "--since", "24h", "--limit", "2", "--json").stdout), &log))
+	if len(log) != 2 || log[0].Version != 3 || log[1].Changed != 8192 {
 		t.Error(log)
 	}
 	if o := do("diff", "--summary", "shop@2", "shop@3"); !strings.HasSuffix(strings.Join(strings.Fields(o.stdout), " "), "orders same 0 0 2") {

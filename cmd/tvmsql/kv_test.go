@@ -81,7 +81,8 @@ func TestSignalsRemoveTheExternalBlocks(t *testing.T) {
 		lines, err := cmd.StdoutPipe()
 		testenv.Must(t, errors.Join(err, cmd.Start()))
 		_, err = input.Write([]byte("create table t as select randomblob(900) from generate_series(1, 9000); select 1;\n" + then))
-		if bufio.NewScanner(lines).Scan(); client.DBSize(t.Context()).Val() < 100 {
+		bufio.NewScanner(lines).Scan()
+		if client.DBSize(t.Context()).Val() < 100 {
 			t.Fatal("few blocks reached the store")
 		}
 		testenv.Must(t, errors.Join(err, cmd.Process.Signal(signal)))

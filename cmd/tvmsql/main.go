@@ -42,7 +42,8 @@ func twoDashes(root *cobra.Command, args []string) []string {
 	for i := 0; i < len(out) && out[i] != "--"; i++ {
 		name, _, hasValue := strings.Cut(strings.TrimLeft(out[i], "-"), "=")
 		if f := flags.Lookup(name); f != nil && strings.HasPrefix(out[i], "-") {
-			if out[i] = "--" + strings.TrimLeft(out[i], "-"); f.NoOptDefVal == "" && !hasValue {
+			out[i] = "--" + strings.TrimLeft(out[i], "-")
+			if f.NoOptDefVal == "" && !hasValue {
 				i++
 			}
 		} else if strings.HasPrefix(out[i], "--") && strings.ContainsAny(name, " \n") {

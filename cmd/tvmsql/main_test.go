@@ -165,7 +165,8 @@ func TestClosedPipeEndsQuietly(t *testing.T) {
 	testenv.Must(t, errors.Join(err, cmd.Start()))
 	first, err := bufio.NewReader(stdout).ReadString('\n')
 	testenv.Must(t, errors.Join(err, stdout.Close()))
-	if _ = cmd.Wait(); first != "1\n" || stderr.Len() > 0 {
+	_ = cmd.Wait()
+	if first != "1\n" || stderr.Len() > 0 {
 		t.Fatalf("got %q and %q", first, &stderr)
 	}
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -50,7 +49,7 @@ func TestModesOnAwkwardValues(t *testing.T) {
 }
 
 func TestRealsPrintAsInSQLite(t *testing.T) {
-	path, random := dbtest.Path(t), rand.New(rand.NewPCG(5, 5))
+	path, random := dbtest.Path(t), testenv.Random(5, 5)
 	conn := dbtest.Conn(t, dbtest.Open(t, path))
 	dbtest.Exec(t, conn, "begin; create table t(a, b, c, d)")
 	for range dbtest.Scale(5000) {

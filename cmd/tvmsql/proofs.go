@@ -23,7 +23,8 @@ import (
 
 func listProofs(all []proof.Proof) (text string) {
 	for _, p := range all {
-		if text += fmt.Sprintf("\n  %-12s%s", p.Name, p.About); p.Gate != "" {
+		text += fmt.Sprintf("\n  %-12s%s", p.Name, p.About)
+		if p.Gate != "" {
 			text += fmt.Sprintf(" (by name, or with %s=1)", p.Gate)
 		}
 	}

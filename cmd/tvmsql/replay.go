@@ -20,7 +20,7 @@ import (
 	"github.com/tvmsql/tvmsql/cmd/tvmsql/internal/report"
 	"github.com/tvmsql/tvmsql/cmd/tvmsql/internal/shell"
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
-	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/trace/tracefile"
 	"github.com/tvmsql/tvmsql/tvm/replay"
 )
 
@@ -36,11 +36,12 @@ func addTraceFlags(c *cobra.Command, o *replay.Options, policies *[]string) {
 	flags := c.Flags()
 	flags.StringSliceVar(policies, "policy", report.Usual, "replay these `POLICIES`; tinylfu is another")
 	flags.BoolVar(&o.Pages, "pages", false, "follow the databases' pages, not the tiers' blocks")
-	flags.StringVar(&o.Format, "format", "", "take the trace's `FORMAT` to be "+strings.Join(trace.Formats, ", "))
+	flags.StringVar(&o.Format, "format", "", "take the trace's `FORMAT` to be "+strings.Join(tracefile.Formats, ", "))
 	flags.StringVar(&o.IDColumn, "id-column", "", "take a CSV trace's ids from `COLUMN`, by its name or its number from 1")
 	flags.Func("sample", "estimate from this `RATE` of the entries, as in 0.01, in bounded memory", func(value string) (err error) {
 		digits, isPercent := strings.CutSuffix(value, "%")
-		if o.Sample, err = strconv.ParseFloat(digits, 64); isPercent {
+		o.Sample, err = strconv.ParseFloat(digits, 64)
+		if isPercent {
 			o.Sample /= 100
 		}
 		if err != nil || !(o.Sample > 0 && o.Sample <= 1) {
@@ -49,7 +50,7 @@ func addTraceFlags(c *cobra.Command, o *replay.Options, policies *[]string) {
 		return nil
 	})
 	choices(c, "policy", report.Policies...)
-	choices(c, "format", trace.Formats...)
+	choices(c, "format", tracefile.Formats...)
 }
 
 func noteOn(path string, notes ...string) {
@@ -89,7 +90,8 @@ func replayCommand() *cobra.Command {
 		if *written == nil && t.Rate() < 1 {
 			sizes = append(slices.DeleteFunc(sizes[:len(sizes)-1:len(sizes)-1], func(size int) bool { return float64(size)*t.Rate() < trusted }), sizes[len(sizes)-1])
 		}
-		if noteOn(args[0], t.Notes()...); t.Rate() < 1 && float64(slices.Min(sizes))*t.Rate() < trusted {
+		noteOn(args[0], t.Notes()...)
+		if t.Rate() < 1 && float64(slices.Min(sizes))*t.Rate() < trusted {
 			noteOn(args[0], fmt.Sprintf("at this rate, sizes below %.0f are rough estimates (raise --sample)", trusted/t.Rate()))
 		}
 		results, err := replayAll(t, policies, sizes)
@@ -156,7 +158,8 @@ func cacheSizes(written []string, entries int, entryBytes int64) (sizes []int, e
 
 func readTrace(path string, o replay.Options) (t *replay.Trace, err error) {
 	f := os.Stdin
-	if o.Name = path; path != "-" {
+	o.Name = path
+	if path != "-" {
 		if f, err = os.Open(path); err != nil {
 			return nil, err
 		}
@@ -173,7 +176,8 @@ func replayAll(t *replay.Trace, policies []string, sizes []int) ([]replayed, err
 	bar := shell.NewProgress(os.Stderr, false)
 	defer bar.End()
 	var workers errgroup.Group
-	if workers.SetLimit(runtime.GOMAXPROCS(0)); t.Rate() < 1 {
+	workers.SetLimit(runtime.GOMAXPROCS(0))
+	if t.Rate() < 1 {
 		workers.SetLimit(min(runtime.GOMAXPROCS(0), 4))
 	}
 	var mu sync.Mutex

@@ -72,7 +72,8 @@ func writeReport(ctx context.Context, from, to string, o report.Options) error {
 	o.Progress = func(done, total int64) { bar.Show("replaying", done, total) }
 	var page bytes.Buffer
 	answer, err := report.Write(ctx, &page, io.NewSectionReader(f, 0, size), o)
-	if bar.End(); err != nil {
+	bar.End()
+	if err != nil {
 		return fmt.Errorf("%s: %w", from, err)
 	}
 	if err := os.WriteFile(to, page.Bytes(), 0o666); err != nil {

@@ -98,7 +98,8 @@ func TestBench(t *testing.T) {
 		!strings.Contains(lines[4], ",2097152,clock,") || strings.Split(lines[1], ",")[14] == strings.Split(lines[4], ",")[14] {
 		t.Errorf("%+v", o)
 	}
-	if o = runWith(t, "SELECT nothing_;", "bench", "-"); o.status != 1 || !strings.Contains(o.stdout, "failed") || !strings.Contains(o.stderr, "no such column") {
+	o = runWith(t, "SELECT nothing_;", "bench", "-")
+	if o.status != 1 || !strings.Contains(o.stdout, "failed") || !strings.Contains(o.stderr, "no such column") {
 		t.Errorf("%+v", o)
 	}
 	runWith(t, "", "bench", "-", "--memory", "1MiB").want(t, 1, "", "--memory", "too small")

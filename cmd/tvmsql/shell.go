@@ -119,7 +119,8 @@ func (r *run) main(ctx context.Context, args []string) error {
 	r.storage.ending.halt = r.Halt
 	defer r.CatchInterrupts(r.storage.ending.exit)()
 	tiers, options, done, err := r.storage.open(ctx)
-	if r.Options = options; err == nil && r.storage.ownTiers {
+	r.Options = options
+	if err == nil && r.storage.ownTiers {
 		var dir *tvm.Directory
 		dir, err = tvm.New(tiers)
 		r.Options = append(r.Options, tvmsql.WithMemory(tiers.Budget), tvmsql.WithDirectory(dir)) // the first lets an engine refuse a budget
@@ -159,7 +160,8 @@ func (r *run) work(ctx context.Context, args []string) error {
 		if err := checkNotSQL(args[0], args[1:]); err != nil {
 			return err
 		}
-		if inputs = r.takeFiles(args); len(inputs) == len(args) {
+		inputs = r.takeFiles(args)
+		if len(inputs) == len(args) {
 			database, inputs = args[0], args[1:]
 		}
 	}

@@ -126,11 +126,13 @@ func (c *cursor) checkLengths(shared []int32, values int32) {
 		if i < len(shared) {
 			prefix = int64(shared[i])
 		}
-		if stored += int64(own); own < 0 || prefix < 0 || prefix > last || stored > int64(len(c.rest)) {
+		stored += int64(own)
+		if own < 0 || prefix < 0 || prefix > last || stored > int64(len(c.rest)) {
 			fail(errBoastful)
 		}
 		last = prefix + int64(own)
-		if total += last; total > maxPage {
+		total += last
+		if total > maxPage {
 			fail(refusal{fmt.Errorf("the strings of a page of the Parquet file are past the limit of %d MiB", maxPage>>20)})
 		}
 	}

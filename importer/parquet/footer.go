@@ -90,7 +90,8 @@ func checkSchema(schema []meta.SchemaElement) error {
 		if len(open) > 0 {
 			open[len(open)-1]--
 		}
-		if open = append(open, e.NumChildren.V); len(open) > maxDepth {
+		open = append(open, e.NumChildren.V)
+		if len(open) > maxDepth {
 			return refusal{fmt.Errorf("the Parquet file's fields are nested deeper than the limit of %d", maxDepth)}
 		}
 		if e.TypeLength.V < 0 || e.TypeLength.V > 1<<20 {

@@ -24,7 +24,8 @@ func (l *leaf) release() {
 }
 
 func (l *leaf) close() (err error) {
-	if l.release(); l.pages != nil {
+	l.release()
+	if l.pages != nil {
 		err = l.pages.Close()
 	}
 	l.pages = nil
@@ -44,7 +45,8 @@ func (l *leaf) peek() (_ *parquet.Value, more bool) {
 			l.page, l.reader = page, page.Values()
 		}
 		n, err := l.reader.ReadValues(l.room[:])
-		if l.values = l.room[:n]; err != nil && err != io.EOF { //nolint:errorlint // as above
+		l.values = l.room[:n]
+		if err != nil && err != io.EOF { //nolint:errorlint // as above
 			fail(err)
 		} else if n == 0 {
 			l.release()

@@ -94,7 +94,8 @@ func (t *table) each(n *node, brackets string, element func()) {
 	if n.isAbsent() {
 		n.skip()
 	} else {
-		for element(); ; element() {
+		for {
+			element()
 			if v, more := n.leaves[0].peek(); !more || v.RepetitionLevel() < n.repeat {
 				break
 			}
@@ -142,7 +143,8 @@ func (t *table) leafValue(n *node, isKey bool) {
 	start := len(t.text)
 	c := t.scalar(n)
 	text := string(c.Bytes)
-	switch t.text = t.text[:start]; {
+	t.text = t.text[:start]
+	switch {
 	case c.Kind == cell.Null || c.Kind == cell.Real && math.IsNaN(c.Real):
 		text = "null"
 	case c.Kind == cell.Integer && n.Type.V == meta.Boolean:

@@ -93,7 +93,8 @@ func unexpected(err error) error {
 func (t *table) Columns() []format.Column {
 	columns := make([]format.Column, len(t.fields))
 	for i, n := range t.fields {
-		if columns[i] = (format.Column{Name: n.Name, Type: "TEXT"}); n.isScalar() {
+		columns[i] = (format.Column{Name: n.Name, Type: "TEXT"})
+		if n.isScalar() {
 			columns[i].Type = n.sqlType
 		}
 	}

@@ -132,7 +132,8 @@ func (t *table) conversionOf(e meta.SchemaElement) conversion {
 
 func (t *table) bytes(v *parquet.Value, isText bool) cell.Cell {
 	p := v.ByteArray()
-	if t.text = append(t.text, p...); isText && utf8.Valid(p) {
+	t.text = append(t.text, p...)
+	if isText && utf8.Valid(p) {
 		return cell.Cell{Kind: cell.Text}
 	}
 	return cell.Cell{Kind: cell.Blob}
@@ -190,7 +191,8 @@ func (t *table) decimal(column, unscaled string, scale int) cell.Cell {
 	if negative {
 		t.text = append(t.text, '-')
 	}
-	if t.text = append(t.text, digits[:len(digits)-scale]...); scale > 0 {
+	t.text = append(t.text, digits[:len(digits)-scale]...)
+	if scale > 0 {
 		t.text = append(append(t.text, '.'), digits[len(digits)-scale:]...)
 	}
 	if len(digits) > 15 && cell.ReadNumber(t.text[start:], true).Class != cell.Sure {

@@ -88,7 +88,8 @@ func (p *part) damaged(err error) error {
 
 func (p *part) Read(to []byte) (int, error) {
 	n, err := p.ReadCloser.Read(to)
-	if p.pending += n; p.pending > maxToken {
+	p.pending += n
+	if p.pending > maxToken {
 		return 0, fmt.Errorf("a text is longer than the limit of %d MiB", maxToken>>20)
 	}
 	return n, err
@@ -96,9 +97,11 @@ func (p *part) Read(to []byte) (int, error) {
 
 func (p *part) token() (xml.Token, error) {
 	token, err := p.decoder.Token()
-	switch p.pending = 0; t := token.(type) {
+	p.pending = 0
+	switch t := token.(type) {
 	case xml.StartElement:
-		if p.start, p.depth = t, p.depth+1; p.depth > maxDepth {
+		p.start, p.depth = t, p.depth+1
+		if p.depth > maxDepth {
 			err = fmt.Errorf("it is nested deeper than the limit of %d", maxDepth)
 		}
 	case xml.EndElement:

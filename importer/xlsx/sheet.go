@@ -35,7 +35,8 @@ func (w *workbook) openSheet(name string) (*sheet, error) {
 		return nil, err
 	}
 	s := &sheet{workbook: w, part: p, unread: true}
-	if s.err = s.read(); s.err == nil && w.exported {
+	s.err = s.read()
+	if s.err == nil && w.exported {
 		for _, c := range s.cells {
 			s.columns = append(s.columns, format.Column{Name: string(c.Bytes)})
 		}
@@ -98,12 +99,14 @@ func (s *sheet) cell() error {
 	for _, letter := range strings.TrimSuffix(reference, rowOf(reference)) {
 		column = min(26*column+int(letter-'A')+1, maxColumns+1)
 	}
-	if column = cmp.Or(column, len(s.cells)+1); column <= len(s.cells) || column > maxColumns {
+	column = cmp.Or(column, len(s.cells)+1)
+	if column <= len(s.cells) || column > maxColumns {
 		return p.damaged(fmt.Errorf("the cell %.20s is out of place", reference))
 	}
 	start, hasValue, hasFormula := len(s.text), false, false
 	err := p.each(func() (err error) {
-		switch hasFormula = hasFormula || p.is("f"); {
+		hasFormula = hasFormula || p.is("f")
+		switch {
 		case p.is("v") && kind != "inlineStr":
 			s.text, err = p.text(s.text)
 			hasValue = len(s.text) > start || kind == "str"
@@ -132,7 +135,8 @@ func (s *sheet) cell() error {
 // convert replaces the end of the text, which is a cell's value as it is stored.
 func (s *sheet) convert(kind string, style, start int) (c cell.Cell, err error) {
 	stored := bytes.TrimSpace(s.text[start:])
-	switch c.Kind = cell.Text; kind {
+	c.Kind = cell.Text
+	switch kind {
 	case "inlineStr", "e":
 	case "str":
 		s.text = unescape(s.text, start)
@@ -142,7 +146,8 @@ func (s *sheet) convert(kind string, style, start int) (c cell.Cell, err error) 
 			s.text, err = s.strings.append(s.text[:start], i)
 		}
 	case "b":
-		if c.Kind = cell.Integer; string(stored) == "1" || string(stored) == "true" {
+		c.Kind = cell.Integer
+		if string(stored) == "1" || string(stored) == "true" {
 			c.Integer = 1
 		}
 	case "d":

@@ -66,7 +66,8 @@ func (b *Blob) Move(ctx context.Context, p []byte, offset int64, write bool) (n 
 			copy(c.frame.values[:], part)
 		}
 		if _, err = c.run(op, b.handle, uint64(len(part)), uint64(offset)+uint64(n)); err == nil {
-			if n += len(part); !write {
+			n += len(part)
+			if !write {
 				copy(part, c.frame.values[:])
 			}
 		}

@@ -173,10 +173,12 @@ func (c *Conn) listCaches() (all []cache, err error) {
 		if field := c.cacheSize(k.number); field == nil || int64(*field) != wish {
 			c.caches.setting = nil
 		}
-		if k.wish = int32(wish); wish > 0 {
+		k.wish = int32(wish)
+		if wish > 0 {
 			k.unit, err = c.askNumber("PRAGMA " + k.schema + ".page_size")
 		}
-		if k.most = min(k.wished(), c.machine.LargestCache()); file == nil || file.InRegion() {
+		k.most = min(k.wished(), c.machine.LargestCache())
+		if file == nil || file.InRegion() {
 			k.most = min(k.most, regionShare(c.caches.budget))
 			k.capped = k.most < k.wished()
 		}

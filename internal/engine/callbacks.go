@@ -61,7 +61,8 @@ func (c *Conn) Busy(tries int, timeout time.Duration) (retry bool) {
 	if tries == 0 {
 		c.busySince = time.Now()
 	}
-	if c.stopped = c.reason(); c.stopped != nil || c.impatient || time.Since(c.busySince) >= timeout {
+	c.stopped = c.reason()
+	if c.stopped != nil || c.impatient || time.Since(c.busySince) >= timeout {
 		return false
 	}
 	if q := c.Files.Queue(); q != nil {
@@ -116,7 +117,8 @@ func (f *caller) Cancelled() sqlerr.Code {
 	if s == nil || c.stopped != nil || s.readOnly && !s.isQuery {
 		return sqlerr.OK
 	}
-	if c.stopped = c.reason(); c.stopped == nil {
+	c.stopped = c.reason()
+	if c.stopped == nil {
 		return sqlerr.OK
 	}
 	if s.readOnly {

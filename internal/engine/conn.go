@@ -11,10 +11,9 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 )
 
@@ -156,7 +155,8 @@ func (c *Conn) Close() {
 		_, _ = c.machine.Call(opClose, c.db, 0, 0, 0)
 		c.machine.Leave()
 	}
-	if c.machine.Close(); c.caches.loan != nil {
+	c.machine.Close()
+	if c.caches.loan != nil {
 		c.caches.loan.Ask(0)
 	}
 	for s := range c.statements {
@@ -231,7 +231,8 @@ func (c *Conn) Exec(ctx context.Context, sql string) error {
 			return err
 		}
 		_, err = s.Execute(ctx, nil, 1)
-		if s.Close(); err != nil {
+		s.Close()
+		if err != nil {
 			return err
 		}
 	}
@@ -309,7 +310,8 @@ func (c *Conn) invokeOn(db uint64, op Operation, a, b, x uint64) int64 {
 
 // run performs an operation that reports the connection's state, and says whether a row is ready.
 func (c *Conn) run(op Operation, a, b, x uint64) (more bool, err error) {
-	if more, err = c.outcome(sqlerr.Code(c.invoke(op, a, b, x))); c.hooks != nil && c.broken == nil {
+	more, err = c.outcome(sqlerr.Code(c.invoke(op, a, b, x)))
+	if c.hooks != nil && c.broken == nil {
 		err = c.settleHooks(err)
 	}
 	if why := c.Files.Retraction(); why != nil && !more {
@@ -331,7 +333,8 @@ func (c *Conn) outcome(code sqlerr.Code) (more bool, err error) {
 		return false, c.broken
 	}
 	f, was := c.frame, c.inTransaction
-	if c.inTransaction = f.autocommit == 0; code == sqlerr.Row {
+	c.inTransaction = f.autocommit == 0
+	if code == sqlerr.Row {
 		return true, nil
 	}
 	c.changes, c.totalChanges, c.rowID = f.changes, f.totalChanges, f.rowID

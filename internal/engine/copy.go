@@ -4,8 +4,7 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 )
 
@@ -70,7 +69,8 @@ func (b *copying) start() error {
 	if b.other, err = b.open(b.job.Other, b.job.Flags); err == nil {
 		_, err = b.ask(b.other, "PRAGMA busy_timeout="+timeout[0], 0)
 	}
-	if b.source, b.target = b.db, b.other; b.job.Inward {
+	b.source, b.target = b.db, b.other
+	if b.job.Inward {
 		b.source, b.target = b.other, b.db
 	}
 	if err == nil { // the open read keeps other writers from making the copy start again
@@ -95,7 +95,8 @@ func (b *copying) finish() (err error) {
 		return err // a dead machine has closed the files
 	}
 	defer b.leaveMachine()
-	if b.ctx = context.Background(); b.backup != 0 {
+	b.ctx = context.Background()
+	if b.backup != 0 {
 		_, err = b.perform(b.target, opBackupFinish, b.backup, 0, 0)
 	}
 	if b.read != 0 {

@@ -41,7 +41,8 @@ func (d *drained) take(s *Stmt, b *batch) bool {
 		return true
 	}
 	d.drop()
-	if s.drained = nil; d.last != nil {
+	s.drained = nil
+	if d.last != nil {
 		b.buffer, b.more, b.err = append(b.buffer, d.last.buffer...), d.last.more, d.last.err
 	}
 	return d.last != nil

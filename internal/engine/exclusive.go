@@ -25,7 +25,8 @@ func (c *Conn) settleLocks(wantsWAL bool) {
 	if !c.inTransaction {
 		c.relock()
 	}
-	if c.tighten(); wantsWAL {
+	c.tighten()
+	if wantsWAL {
 		c.loosen(c.Files.AttachedRegions())
 	}
 }
@@ -45,7 +46,8 @@ func (c *Conn) loosen(these []*files.File) {
 	}
 	schemas, _ := c.ask(c.db, "PRAGMA database_list", 1)
 	for _, schema := range schemas {
-		if schema = sqltext.QuoteName(schema); slices.Contains(these, c.exclusiveFile(schema)) {
+		schema = sqltext.QuoteName(schema)
+		if slices.Contains(these, c.exclusiveFile(schema)) {
 			_, _ = c.ask(c.db, "PRAGMA "+schema+".locking_mode=NORMAL", 0)
 			c.loosened = append(c.loosened, schema)
 		}

@@ -66,7 +66,8 @@ func (c *Conn) Hook(ctx context.Context, h Hooks) error {
 
 // Trust sets whether statements skip the authorizer.
 func (c *Conn) Trust(on bool) {
-	if c.await(); c.hooks != nil {
+	c.await()
+	if c.hooks != nil {
 		c.hooks.trusted = on
 	}
 }
@@ -80,7 +81,8 @@ func (c *Conn) Changed(action int, schema, table []byte, row int64) {
 	} else {
 		change.Schema, change.Table = string(schema), string(table)
 	}
-	if h.changes = append(h.changes, change); len(h.changes) == changesPerBatch {
+	h.changes = append(h.changes, change)
+	if len(h.changes) == changesPerBatch {
 		c.tellChanges()
 	}
 }
@@ -88,7 +90,8 @@ func (c *Conn) Changed(action int, schema, table []byte, row int64) {
 func (c *Conn) tellChanges() {
 	h := c.hooks
 	changes := h.changes
-	if h.changes = h.changes[:0]; len(changes) == 0 || h.spoiled != nil {
+	h.changes = h.changes[:0]
+	if len(changes) == 0 || h.spoiled != nil {
 		return
 	}
 	if err := c.guard(func() error { return h.Changes(changes) }); err != nil {
@@ -119,7 +122,8 @@ func (c *Conn) Committing() (refuse bool) {
 func (c *Conn) RolledBack() {
 	h := c.hooks
 	c.tellChanges()
-	if h.spoiled = nil; h.Rollback == nil || c.takenOver {
+	h.spoiled = nil
+	if h.Rollback == nil || c.takenOver {
 		return
 	}
 	if err := c.guard(h.Rollback); err != nil {
@@ -132,7 +136,8 @@ func (c *Conn) settleHooks(err error) error {
 	h := c.hooks
 	c.tellChanges()
 	failed := h.failed
-	if h.failed = nil; failed == nil || errors.Is(err, failed) {
+	h.failed = nil
+	if failed == nil || errors.Is(err, failed) {
 		return err
 	}
 	return errors.Join(err, sqlerr.New(sqlerr.Abort, failed))

@@ -61,7 +61,8 @@ func (l *lentTable) next(b *rowBatch, step int, cursor uint64) {
 		b.encoded = l.rows.AppendRow(b.encoded, at)
 		b.count++
 	}
-	if l.cursors[cursor] = at; at < l.rows.Len() {
+	l.cursors[cursor] = at
+	if at < l.rows.Len() {
 		b.after = moreRows
 	}
 }

@@ -51,7 +51,8 @@ func (s *Stmt) Try(ctx context.Context, parameters []byte, whole bool, trial Tri
 	}
 	*r = Rows{stmt: s, ctx: ctx, batch: batch{buffer: c.spare[:0]}}
 	c.spare, c.trial = nil, trial
-	if r.more, r.err = s.start(opQuery, parameters, 1); r.err == nil {
+	r.more, r.err = s.start(opQuery, parameters, 1)
+	if r.err == nil {
 		r.collect(c)
 		if err := s.describe(); err != nil {
 			r.refuseRest(err)
@@ -87,7 +88,8 @@ func (b *batch) fetch(s *Stmt, rows int64) {
 	if s.drained != nil && !s.conn.draining && s.drained.take(s, b) {
 		return
 	}
-	if b.more, b.err = s.step(opFetch, 0, uint64(rows)); s.conn.broken == nil {
+	b.more, b.err = s.step(opFetch, 0, uint64(rows))
+	if s.conn.broken == nil {
 		b.collect(s.conn)
 	}
 }
@@ -108,7 +110,8 @@ func (b *batch) fill(s *Stmt, bytes int) {
 		return
 	}
 	for start, end := time.Now(), b.streak+share; b.more && b.err == nil && b.streak < end && len(b.buffer) < bytes; {
-		if b.fetch(s, end-b.streak); time.Since(start) > slowFetch {
+		b.fetch(s, end-b.streak)
+		if time.Since(start) > slowFetch {
 			b.streak = 0
 			return
 		}
@@ -117,10 +120,13 @@ func (b *batch) fill(s *Stmt, bytes int) {
 
 func (r *Rows) refill() {
 	c := r.stmt.conn
-	if r.buffer, r.at = r.buffer[:0], 0; r.pending {
+	r.buffer, r.at = r.buffer[:0], 0
+	if r.pending {
 		c.await()
 		r.batch, r.next, r.pending = r.next, r.batch, false
-	} else if r.err = c.enter(r.ctx); r.err == nil {
+	} else if err := c.enter(r.ctx); err != nil {
+		r.err = err
+	} else {
 		r.fill(r.stmt, 1)
 		c.leave()
 	}

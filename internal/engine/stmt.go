@@ -154,7 +154,8 @@ func (s *Stmt) describe() error {
 	var columns []Column
 	var size uint64
 	for i, n := int64(0), int64(1); i < n; i++ {
-		if n = c.invoke(opColumn, s.handle, uint64(i), 0); c.broken != nil {
+		n = c.invoke(opColumn, s.handle, uint64(i), 0)
+		if c.broken != nil {
 			return c.broken
 		}
 		r := &c.frame.results

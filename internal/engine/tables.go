@@ -37,7 +37,8 @@ func newRowBatch(columns int) rowBatch {
 }
 
 func (b *rowBatch) add(row []driver.Value) {
-	if b.count++; len(row) != b.columns {
+	b.count++
+	if len(row) != b.columns {
 		b.err = fmt.Errorf("a row has %d values, and the table has %d columns", len(row), b.columns)
 	}
 	for i := 0; i < len(row) && b.err == nil; i++ {
@@ -145,13 +146,15 @@ func (s *scan) produce(ctx context.Context, r *Routine, args []driver.Value) {
 	want := <-s.wanted
 	err = catching(func() error {
 		for row, err := range r.Scan(ctx, args) {
-			if b.add(row); err != nil || b.err != nil {
+			b.add(row)
+			if err != nil || b.err != nil {
 				return cmp.Or(err, b.err)
 			}
 			if b.count >= want || len(b.encoded) >= scanBytes {
 				b.after = moreRows
 				s.batches <- b
-				if b, want = newRowBatch(b.columns), <-s.wanted; want == 0 {
+				b, want = newRowBatch(b.columns), <-s.wanted
+				if want == 0 {
 					break
 				}
 			}

@@ -43,7 +43,8 @@ func (c *Conn) judge(steps int) error {
 	if c.safe {
 		steps = safeProgressSteps
 	}
-	if t.steps += steps; t.steps < trialSteps<<t.Doublings {
+	t.steps += steps
+	if t.steps < trialSteps<<t.Doublings {
 		return nil
 	}
 	judge, delaying := t.Judge, t.delaying
@@ -79,7 +80,8 @@ func (c *Conn) writeMark() int64 { return 1 + c.writes.begun + c.totalChanges }
 func (c *Conn) isWriting() bool { return c.writes.open > 0 || len(c.blobs) > 0 }
 
 func (c *Conn) noteBegin() {
-	if c.writes.atBegin = c.writeMark(); c.isWriting() {
+	c.writes.atBegin = c.writeMark()
+	if c.isWriting() {
 		c.writes.atBegin = -1
 	}
 }

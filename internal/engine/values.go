@@ -126,7 +126,8 @@ func (b *boxes) decodeRow(dest []driver.Value, in []byte, at int) int {
 			dest[i] = nil
 		default:
 			start := at + 4
-			if at = start + int(le.Uint32(in[at:])); tag == tagText {
+			at = start + int(le.Uint32(in[at:]))
+			if tag == tagText {
 				dest[i] = b.text(in[start:at])
 			} else {
 				dest[i] = b.blob(in, start, at)

@@ -14,7 +14,6 @@
 //
 //	imports*.go   answers SQLite's calls to the host
 //	install.go    reads what the side module reports
-//	json.go       keeps a real exact in JSON
 //	port/         the C that ties ours to the stock builds
 package guest
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/tvmsql/tvmsql/internal/engine"
+	"github.com/tvmsql/tvmsql/internal/sqlite/private"
 )
 
 // InstallSide is [Module.Install] for a wasm32 guest. The function calls tvm_install of port/port.c.
@@ -15,5 +16,5 @@ func (h *Imports) InstallSide(s engine.Settings, install func(ourHeap, ourCache,
 	}
 	memory := h.in.memory
 	states := Overlay[struct{ heap, cache, json uint32 }](memory, uint64(at))
-	return States{uint64(states.heap), uint64(states.cache)}, memory.wrapJSON(Overlay[jsonState](memory, uint64(states.json)))
+	return States{uint64(states.heap), uint64(states.cache)}, private.WrapJSON(memory.bytes, Overlay[private.JSONState](memory, uint64(states.json)))
 }

@@ -51,7 +51,8 @@ func (e *Engine) newInstance() (_ *instance, err error) {
 	in.memory.sparse = e.config.Shared
 	if err := in.link(); err != nil {
 		refusal := in.memory.refusal
-		if in.free(); refusal != nil {
+		in.free()
+		if refusal != nil {
 			return nil, sqlerr.New(sqlerr.NoMem, noRoom(refusal))
 		}
 		return nil, fmt.Errorf("starting SQLite: %w", err)

@@ -73,7 +73,8 @@ func (in *instance) switchTo(l *lane) {
 	if in.current != nil {
 		left = &in.current.saved
 	}
-	if in.current = l; l == nil {
+	in.current = l
+	if l == nil {
 		*left = in.module.SetStack(in.stockStack, 0)
 		return
 	}

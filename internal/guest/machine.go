@@ -94,7 +94,8 @@ func (m *machine) LargestCache() int64 {
 }
 
 func (m *machine) Trim() {
-	if m.in.trim(); m.in.err() == nil {
+	m.in.trim()
+	if m.in.err() == nil {
 		m.lane.takeOver()
 	}
 }

@@ -112,7 +112,8 @@ func (m *Memory) Reallocate(size uint64) []byte {
 		return nil
 	}
 	had := len(m.space.Bytes())
-	if m.refusal = m.space.Grow(min(m.space.Cap(), (m.lead+int(size)+commitStep-1)&^(commitStep-1))); m.refusal != nil {
+	m.refusal = m.space.Grow(min(m.space.Cap(), (m.lead+int(size)+commitStep-1)&^(commitStep-1)))
+	if m.refusal != nil {
 		return nil
 	}
 	if all := m.space.Bytes(); len(all) > max(had, hugeFrom) && !m.sparse {

@@ -51,7 +51,8 @@ func (in *instance) trim() {
 	var err error
 	for size := uint32(1 << 30); size >= 64<<10 && err == nil; {
 		var block uint64
-		if block, err = in.module.Reserve(size); block == 0 {
+		block, err = in.module.Reserve(size)
+		if block == 0 {
 			size /= 4
 			continue
 		}

@@ -42,7 +42,8 @@ func (l line) publish(ctx context.Context, base, m *manifest, d *draft) error {
 	err := l.create(ctx, d.key.Value(), d.seal(m))
 	if errors.Is(err, fs.ErrExist) { // perhaps by this very request, if it was repeated
 		var there *manifest
-		switch there, err = l.manifest(ctx, m.number); {
+		there, err = l.manifest(ctx, m.number)
+		switch {
 		case errors.Is(err, ErrDamaged):
 			return l.checkFloor(ctx, base, m, err)
 		case err != nil:

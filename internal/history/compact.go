@@ -141,7 +141,8 @@ func (l line) vacate(ctx context.Context, keys []string, progress Progress) erro
 func stepLength(moves entries) int {
 	var bytes, leaves int
 	for i, e := range moves {
-		if bytes += int(e.length); i > 0 && e.index/fanout != moves[i-1].index/fanout {
+		bytes += int(e.length)
+		if i > 0 && e.index/fanout != moves[i-1].index/fanout {
 			leaves++
 		}
 		if bytes > packBytes || leaves == stepLeaves {

@@ -42,7 +42,8 @@ func (es entries) under(newer entries) entries {
 	out := make(entries, 0, len(es)+len(newer))
 	for _, e := range newer {
 		i, replaced := es.search(e.index)
-		if out, es = append(append(out, es[:i]...), e), es[i:]; replaced {
+		out, es = append(append(out, es[:i]...), e), es[i:]
+		if replaced {
 			es = es[1:]
 		}
 	}
@@ -56,7 +57,8 @@ func (es entries) appendTo(out []byte) []byte {
 	var last entry
 	for _, e := range es {
 		out = binary.AppendUvarint(binary.AppendUvarint(out, uint64(e.index-last.index)), uint64(e.length))
-		if last.index = e.index; e.hole() {
+		last.index = e.index
+		if e.hole() {
 			continue
 		}
 		if number, known := numbers[e.object]; known {
@@ -123,7 +125,8 @@ func (p *parser) entries(end int64) entries {
 		if !p.require(e.index < end && (i == 0 || e.index > last.index)) {
 			return nil
 		}
-		if last.index = e.index; !e.hole() {
+		last.index = e.index
+		if !e.hole() {
 			back := p.number(int64(len(keys)))
 			if back == 0 {
 				key := string(p.bytes(p.number(1024)))

@@ -53,7 +53,8 @@ func TestBlocksWithOneChecksumAreStillCompared(t *testing.T) {
 	for _, block := range [][]byte{first, second} {
 		_, change := image{}.change(span(maxHeight), run(0, 2*fewBlocks, 1))
 		change.Read = func(_ context.Context, index int64, p []byte) error {
-			if copy(p, first); index == 3 {
+			copy(p, first)
+			if index == 3 {
 				copy(p, block)
 			}
 			return nil

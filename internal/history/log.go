@@ -26,7 +26,8 @@ func (a *Archive) Log(ctx context.Context, name string, f Filter) (versions []Ve
 			return damage
 		}
 		var err error
-		if versions, err = l.log(ctx, e, head, f); versions == nil {
+		versions, err = l.log(ctx, e, head, f)
+		if versions == nil {
 			return err
 		} else if len(versions) == 0 && err == nil && f.Since.IsZero() && f.Until.IsZero() {
 			versions = nil

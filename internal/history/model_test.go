@@ -40,7 +40,8 @@ type image struct {
 }
 
 func fill(p []byte, seed uint64) {
-	if clear(p); seed != 0 {
+	clear(p)
+	if seed != 0 {
 		var key [32]byte
 		le.PutUint64(key[:], seed)
 		_, _ = rand.NewChaCha8(key).Read(p[:BlockSize>>(seed%8)])
@@ -91,7 +92,8 @@ func (want image) differs(v *View) error {
 		}
 		if err := v.Fetch(ctx, blocks, func(index int64, block []byte) {
 			p := make([]byte, BlockSize)
-			if fill(p, want.seeds[index]); !bytes.Equal(p, block) {
+			fill(p, want.seeds[index])
+			if !bytes.Equal(p, block) {
 				mu.Lock()
 				defer mu.Unlock()
 				wrong = append(wrong, index)
@@ -152,7 +154,8 @@ func TestAnyHistoryReadsBack(t *testing.T) {
 			return Ref{Name: name, Version: version}, l.kept[version]
 		}
 		add := func(l *modelLine, i image) {
-			if l.latest++; l.kept == nil {
+			l.latest++
+			if l.kept == nil {
 				l.kept = map[int64]image{}
 			}
 			l.kept[l.latest] = i

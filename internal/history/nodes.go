@@ -3,8 +3,11 @@ package history
 import (
 	"container/list"
 	"context"
+	"fmt"
 	"sync"
 	"unsafe"
+
+	"golang.org/x/sync/singleflight"
 
 	"github.com/tvmsql/tvmsql/internal/sys/loans"
 )
@@ -21,7 +24,7 @@ type nodeCache struct {
 	limit, held int64
 	order       list.List
 	byRef       map[ref]*list.Element
-	reading     map[ref]chan struct{} // closed when the read ends, however it does
+	reading     singleflight.Group
 }
 
 type cachedNode struct {
@@ -37,7 +40,7 @@ const (
 func (n cachedNode) bytes() int64 { return 256 + int64(cap(n.node))*int64(unsafe.Sizeof(entry{})) }
 
 func (c *nodeCache) init() {
-	c.byRef, c.reading, c.limit = map[ref]*list.Element{}, map[ref]chan struct{}{}, nodeCacheBytes
+	c.byRef, c.limit = map[ref]*list.Element{}, nodeCacheBytes
 	loans.Init(&c.Cache, nodeCacheBytes, func(limit int64) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -56,7 +59,8 @@ func (a *Archive) Borrow(l *loans.Ledger) (end func()) {
 	return func() {
 		c.lending.Lock()
 		defer c.lending.Unlock()
-		if c.users--; c.users == 0 {
+		c.users--
+		if c.users == 0 {
 			loans.End(&c.Cache)
 		}
 	}
@@ -70,32 +74,15 @@ func (c *nodeCache) trim() {
 	}
 }
 
-// get returns a node, or else the turn to read it, which the caller must end. It waits while another has that turn.
-func (c *nodeCache) get(ctx context.Context, at ref) (node entries, endTurn func(), err error) {
+func (c *nodeCache) get(at ref) (node entries, ok bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for ctx.Err() == nil && c.reading[at] != nil {
-		other := c.reading[at]
-		c.mu.Unlock()
-		select {
-		case <-other:
-		case <-ctx.Done():
-		}
-		c.mu.Lock()
+	e, ok := c.byRef[at]
+	if !ok {
+		return nil, false
 	}
-	if e, ok := c.byRef[at]; ok {
-		c.order.MoveToFront(e)
-		return e.Value.(cachedNode).node, nil, nil
-	} else if err := ctx.Err(); err != nil {
-		return nil, nil, outage{err}
-	}
-	c.reading[at] = make(chan struct{})
-	return nil, func() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		close(c.reading[at])
-		delete(c.reading, at)
-	}, nil
+	c.order.MoveToFront(e)
+	return e.Value.(cachedNode).node, true
 }
 
 func (c *nodeCache) put(n cachedNode) {
@@ -114,15 +101,36 @@ func (a *Archive) node(ctx context.Context, at ref) (entries, error) {
 	if at.hole() {
 		return nil, nil
 	}
-	node, endTurn, err := a.nodes.get(ctx, at)
-	if endTurn == nil {
-		return node, err
+	if node, ok := a.nodes.get(at); ok {
+		return node, nil
 	}
-	defer endTurn()
-	err = a.readExtents(ctx, entries{{0, at}}, narrowly, func(_ entry, extent []byte) error {
+	for ctx.Err() == nil {
+		ours := false
+		reading := a.nodes.reading.DoChan(fmt.Sprintln(at.key(), at.offset, at.length, at.sum), func() (any, error) {
+			ours = true
+			return a.readNode(ctx, at)
+		})
+		select {
+		case read := <-reading:
+			if read.Err == nil || ours { // another's read may have failed only because it was cancelled
+				return read.Val.(entries), read.Err
+			}
+		case <-ctx.Done():
+		}
+	}
+	return nil, outage{ctx.Err()}
+}
+
+func (a *Archive) readNode(ctx context.Context, at ref) (entries, error) {
+	node, ok := a.nodes.get(at) // another read may have just ended
+	if ok {
+		return node, nil
+	}
+	err := a.readExtents(ctx, entries{{0, at}}, narrowly, func(_ entry, extent []byte) error {
 		data, err := decodeExtent(at.key(), extent, nil)
 		p := parser{rest: data}
-		if node = p.entries(fanout); err == nil && !p.whole() {
+		node = p.entries(fanout)
+		if err == nil && !p.whole() {
 			err = damaged(at.key(), "has a node that makes no sense")
 		}
 		return err

@@ -30,7 +30,8 @@ func TestAFollowerListsAfterASuspend(t *testing.T) {
 		testenv.Must(t, errors.Join(err, s.commit(w, 0, 1), s.commit(w, 0, 1)))
 		s.prune()
 		now = now.Add(jump)
-		if v, err = watch.Newer(ctx, v); v == nil {
+		v, err = watch.Newer(ctx, v)
+		if v == nil {
 			t.Fatal("it finds nothing new:", err)
 		}
 		testenv.Must(t, s.head().differs(v))

@@ -67,7 +67,8 @@ func At(place string, c Config) (a *Archive, release func(), err error) {
 	name := [2]string{place, c.Key.fingerprint()} // one who lacks the key must not share what another has opened
 	places.Lock()
 	defer places.Unlock()
-	if a = places.inUse[name]; a == nil {
+	a = places.inUse[name]
+	if a == nil {
 		a = newArchive(c)
 		a.later, places.inUse[name] = &later{place: place, opening: semaphore.NewWeighted(1)}, a
 	}

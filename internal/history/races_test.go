@@ -6,7 +6,6 @@ import (
 	"hash/crc32"
 	"io/fs"
 	"maps"
-	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -174,7 +173,8 @@ var interruptions = map[string]func(s *scene){
 	"a branch": func(s *scene) {
 		if s.branch == nil {
 			_, err := s.open(s.store).Branch(ctx, Ref{Name: "a", Version: 2}, "b")
-			if s.allow(err, ErrPruned, fs.ErrExist); err == nil {
+			s.allow(err, ErrPruned, fs.ErrExist)
+			if err == nil {
 				s.branch = new(s.versions[2])
 			}
 		}
@@ -360,7 +360,7 @@ func TestEachActMeetsEachFault(t *testing.T) {
 
 // Outside a soak, each act meets the two pairs that can pass for the truth, and a few others.
 func TestEachActMeetsTwoFaultsInARow(t *testing.T) {
-	names, random := slices.Sorted(maps.Keys(faults)), rand.New(rand.NewPCG(5, 6))
+	names, random := slices.Sorted(maps.Keys(faults)), testenv.Random(5, 6)
 	for _, name := range slices.Sorted(maps.Keys(acts)) {
 		for _, first := range names {
 			for _, second := range names {

@@ -28,7 +28,8 @@ func ParseRef(text string) (Ref, error) {
 		return Ref{Name: text}, checkName(text)
 	}
 	r := Ref{Name: text[:i]}
-	if r.Version, _ = strconv.ParseInt(when, 10, 64); r.Version > 0 || when == "" {
+	r.Version, _ = strconv.ParseInt(when, 10, 64)
+	if r.Version > 0 || when == "" {
 		return r, checkName(r.Name)
 	}
 	if t, err := ParseTime(when); err == nil {

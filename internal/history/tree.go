@@ -138,7 +138,8 @@ func (e edit) rewrite(ctx context.Context, old subtree, height, base int64, chan
 		if err != nil {
 			return ref{}, err
 		}
-		if changes = changes[len(below):]; !kid.hole() {
+		changes = changes[len(below):]
+		if !kid.hole() {
 			node = append(node, entry{i, kid})
 		}
 	}

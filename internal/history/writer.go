@@ -156,7 +156,8 @@ func (w *Writer) Commit(ctx context.Context, c Change) error {
 		if err == nil {
 			err = w.commit(ctx, base, m, object)
 		}
-		if w.unsure = errors.Is(err, sqlerr.ErrUnsure); err == nil {
+		w.unsure = errors.Is(err, sqlerr.ErrUnsure)
+		if err == nil {
 			w.base, w.own = m, m
 		}
 		if w.unsure || !isAny(err, errTaken, ErrDamaged, ErrPruned) {
@@ -176,7 +177,8 @@ func (w *Writer) Commit(ctx context.Context, c Change) error {
 // prepare returns the next commit. Its extents go in its own object, unless that must stay small or has grown too large.
 func (w *Writer) prepare(ctx context.Context, c Change, stored entries) (*manifest, *draft, error) {
 	m, stage := w.base.successor(w.token, w.pace.Now()), w.Stage()
-	if m.size = c.Size; w.own != nil {
+	m.size = c.Size
+	if w.own != nil {
 		m.fences = w.own.lastFence() // any since then were for this writer, which is now past them
 		m.flags |= isTrusting
 	}

@@ -39,7 +39,8 @@ func newCatalog(ctx context.Context, t *engine.Takeover) (*catalog, error) {
 	rows, err := t.Ask(ctx, "PRAGMA database_list", nil)
 	c := &catalog{takeover: t}
 	for _, row := range rows {
-		if c.schemas = append(c.schemas, text(row[1])); integer(row[0]) == 1 {
+		c.schemas = append(c.schemas, text(row[1]))
+		if integer(row[0]) == 1 {
 			slices.Reverse(c.schemas) // temp comes before main
 		}
 	}
@@ -118,7 +119,8 @@ func (c *catalog) describe(ctx context.Context, t *table, create string) (*table
 		if parsed.Strict && sqltext.Fold(text(row[declared])) == "any" {
 			column.Affinity = sqltext.Blob
 		}
-		if t.Columns = append(t.Columns, column); integer(row[inKey]) > 0 && !keyHasIndex {
+		t.Columns = append(t.Columns, column)
+		if integer(row[inKey]) > 0 && !keyHasIndex {
 			t.Key = i
 		}
 	}

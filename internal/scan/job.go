@@ -47,7 +47,8 @@ func (j *job) run(parent context.Context, whole bool) (rows *engine.Rows, final 
 	if err == nil {
 		return rows, true, nil
 	}
-	if j.route.Why = err; j.route.Way != Declined {
+	j.route.Why = err
+	if j.route.Way != Declined {
 		j.route.Way = Abandoned
 	}
 	if parent.Err() == nil && ctx.Err() != nil {
@@ -83,7 +84,8 @@ func (j *job) plan(ctx context.Context) (q engine.StandIn, err error) {
 	var cut []*scan
 	for _, sel := range j.tree.Selects {
 		s, err := j.cut(ctx, catalog, sel)
-		if why = cmp.Or(why, err); err == nil {
+		why = cmp.Or(why, err)
+		if err == nil {
 			cut = append(cut, s)
 		}
 	}
@@ -130,7 +132,8 @@ func (j *job) openCatalog(ctx context.Context) (*catalog, error) {
 	if rows, err := j.takeover.Ask(ctx, "PRAGMA reverse_unordered_selects", nil); err != nil || len(rows) != 1 || integer(rows[0][0]) != 0 {
 		return nil, cmp.Or(err, errors.New("reverse_unordered_selects is on"))
 	}
-	if j.foldsCase = true; !j.conn.Redefined("like") {
+	j.foldsCase = true
+	if !j.conn.Redefined("like") {
 		rows, err := j.takeover.Ask(ctx, "SELECT 'a' LIKE 'A'", nil)
 		if err != nil {
 			return nil, err

@@ -171,7 +171,8 @@ func (w *worker) advance(p *place) {
 		return err
 	})
 	w.sizes[p.passed] = size
-	if p.busy, p.passed = false, p.passed+1; p.passed < len(w.stages) {
+	p.busy, p.passed = false, p.passed+1
+	if p.passed < len(w.stages) {
 		return
 	}
 	w.places, b.owner.spare = slices.Delete(w.places, 0, 1), append(b.owner.spare, b)
@@ -201,10 +202,12 @@ func (w *worker) read(fill filler) {
 		return err
 	})
 	filled := w.place
-	if w.place = nil; filled == nil || w.err != nil {
+	w.place = nil
+	if filled == nil || w.err != nil {
 		return
 	}
-	if filled.batch = b; more {
+	filled.batch = b
+	if more {
 		w.place = new(place)
 		w.places = slices.Insert(w.places, slices.Index(w.places, filled)+1, w.place)
 	}
@@ -221,7 +224,8 @@ func (w *worker) take() (err error) {
 	w.view.Scanning(w.ctx, w.file.PageSize, w.root, p.leaves)
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.ended = len(p.leaves) == 0; !w.ended {
+	w.ended = len(p.leaves) == 0
+	if !w.ended {
 		p.Range = btree.Range{First: w.next, Last: min(p.leaves[len(p.leaves)-1].Last, w.within.Last)}
 		w.next, w.place = p.Last+1, new(place)
 		w.places = append(w.places, w.place)

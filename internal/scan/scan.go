@@ -38,7 +38,8 @@ func (s *scan) place(ctx context.Context, whole split.Plan) (err error) {
 		return err
 	}
 	t := s.tables[s.loops[0].Source]
-	if s.root = t.root; !t.hasRowid {
+	s.root = t.root
+	if !t.hasRowid {
 		return fmt.Errorf("%s is a table WITHOUT ROWID", t.Name)
 	}
 	if err := s.checkProgram(ctx); err != nil {
@@ -52,7 +53,8 @@ func (s *scan) place(ctx context.Context, whole split.Plan) (err error) {
 	} else if s.view == nil {
 		return fmt.Errorf("%s is not in a region", t.Name)
 	}
-	switch s.file, err = openFile(ctx, s.view); {
+	s.file, err = openFile(ctx, s.view)
+	switch {
 	case err != nil:
 	case !s.file.UTF8:
 		err = errors.New("the database is in UTF-16")

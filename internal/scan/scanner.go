@@ -117,7 +117,8 @@ func (s *Scanner) Query(ctx context.Context, stmt *engine.Stmt, text *sqltext.St
 	if s.tree != nil {
 		j := &job{Scanner: s, original: stmt, parameters: parameters}
 		rows, final, err := j.run(ctx, whole)
-		if s.record(j.route); final {
+		s.record(j.route)
+		if final {
 			*m = Memory{}
 			return rows, err
 		}
@@ -231,7 +232,8 @@ func (s *Scanner) Last() Route {
 	if r.Way != Plain {
 		return r
 	}
-	if _, r.Why = parse(s.text); s.Off {
+	_, r.Why = parse(s.text)
+	if s.Off {
 		r.Why = errOff
 	} else if r.Why == nil {
 		r.Why = errShort

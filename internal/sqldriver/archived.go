@@ -51,7 +51,8 @@ func (c *Connector) untilNotBusy(ctx context.Context, work func(context.Context)
 func (c *Conn) CommitVersion(ctx context.Context) (version int64, err error) {
 	err = c.connector.InArchive(ctx, func(h *vfsarchive.Handle) (err error) {
 		var made bool
-		if version, made = c.engine.Files.LastCommit(); !made {
+		version, made = c.engine.Files.LastCommit()
+		if !made {
 			return errors.New("tvmsql: this connection has committed no change")
 		} else if version == 0 {
 			version, err = h.Flush(ctx)

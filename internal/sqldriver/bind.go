@@ -81,7 +81,8 @@ func (m *matcher) find(parameter string) (i int, ok bool) {
 			m.next++
 		}
 		i = m.next
-		if m.next++; parameter != "?" {
+		m.next++
+		if parameter != "?" {
 			m.names[parameter] = i
 		}
 	}

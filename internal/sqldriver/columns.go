@@ -26,26 +26,23 @@ func (r *rows) ColumnTypeDatabaseTypeName(i int) string {
 	return strings.ToUpper(r.columns.all[i].Type)
 }
 
-// ColumnTypeScanType follows the column's affinity: https://sqlite.org/datatype3.html#determination_of_column_affinity
+// ColumnTypeScanType follows the column's affinity.
 func (r *rows) ColumnTypeScanType(i int) reflect.Type {
 	declared := r.ColumnTypeDatabaseTypeName(i)
-	has := func(parts ...string) bool {
-		return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(declared, part) })
-	}
-	switch {
+	switch affinity := sqltext.AffinityOf(declared); {
 	case slices.Contains(r.columns.times, i) && r.times.untyped:
 		return reflect.TypeFor[time.Time]()
 	case slices.Contains(r.columns.times, i):
 		return reflect.TypeFor[sql.NullTime]()
-	case has("INT"):
+	case affinity == sqltext.Integer:
 		return reflect.TypeFor[sql.NullInt64]()
-	case has("CHAR", "CLOB", "TEXT"):
+	case affinity == sqltext.Text:
 		return reflect.TypeFor[sql.NullString]()
-	case has("BLOB"):
+	case affinity == sqltext.Blob && declared != "":
 		return reflect.TypeFor[[]byte]()
-	case has("REAL", "FLOA", "DOUB"):
+	case affinity == sqltext.Real:
 		return reflect.TypeFor[sql.NullFloat64]()
-	case has("BOOL"):
+	case strings.Contains(declared, "BOOL"):
 		return reflect.TypeFor[sql.NullBool]()
 	}
 	return reflect.TypeFor[any]()
@@ -62,15 +59,18 @@ func (r *rows) ColumnTypeLength(i int) (length int64, ok bool) {
 		length, _ = strconv.ParseInt(m[1], 10, 64) // too large a one is the largest
 		return length, true
 	}
-	if r.plan != nil && len(r.plan.parts) == 1 && migratorProbe.MatchString(r.plan.parts[0].Text) {
+	if r.plan != nil && len(r.plan.parts) == 1 && inspectsTable(r.plan.parts[0].Text) {
 		return 0, false
 	}
 	return math.MaxInt64, true
 }
 
-// migratorProbe is how GORM inspects a table. It declares a string of any size as TEXT, and if it then
-// heard of a length other than the model's, it would rebuild the table at every start.
-var migratorProbe = regexp.MustCompile("^SELECT \\* FROM `[^`]+` LIMIT 1$")
+// inspectsTable reports a query for all of a table's columns and at most one row, chosen by nothing. That is how a tool asks what the table
+// declares. One that heard of a length which is not declared would compare it with its model's, and might rebuild the table at every start.
+func inspectsTable(sql string) bool {
+	q, ok := sqltext.ReadPlainSelect(sql)
+	return ok && slices.Equal(q.Items, []string{"*"}) && (q.Tail == "limit 0" || q.Tail == "limit 1")
+}
 
 // ColumnTypeNullable says false only where that is certain. A column's origin would not make it so, since
 // an outer join or an aggregate gives NULL for any. Nor does every engine's SQLite tell the origin.

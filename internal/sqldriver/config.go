@@ -7,16 +7,15 @@ import (
 	"os"
 	"time"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/scan"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
+	"github.com/tvmsql/tvmsql/internal/vfs/kvmount"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsdisk"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfskv"
 )
 
 // Option changes a setting, and wins over the DSN and the environment.
@@ -55,7 +54,7 @@ type Config struct {
 	sharedCache, noDQS, deferKeys bool
 	cachedPlans                   int
 
-	Store   *vfskv.VFS // if one of these is set, the DSN names a database there
+	Store   kvmount.Files // if one of these is set, the DSN names a database there
 	Archive *history.Archive
 
 	archivePlace  string         // if Archive is nil

@@ -198,7 +198,8 @@ func (c *Conn) each(ctx context.Context, p *plan, args []driver.NamedValue, run 
 		if err = c.encode(args, order[:n]); err == nil {
 			keep, err = run(s, i)
 		}
-		if order = order[n:]; !keep && s != p.stmt {
+		order = order[n:]
+		if !keep && s != p.stmt {
 			s.Close()
 		}
 	}

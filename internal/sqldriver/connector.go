@@ -10,16 +10,15 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/scan"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
+	"github.com/tvmsql/tvmsql/internal/vfs/kvmount"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfskv"
-	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
 // Connector opens connections to one database, and keeps a region database alive.
@@ -57,7 +56,7 @@ func NewConnector(dsn string, tables []Table, options ...Option) (*Connector, er
 }
 
 // newConnector takes over the hold on region, if there is one.
-func newConnector(config Config, region *vfstvm.Database) (c *Connector, err error) {
+func newConnector(config Config, region *vfsregion.Database) (c *Connector, err error) {
 	c = &Connector{config: config, recipe: &recipe{tables: config.tables}, conns: map[*engine.Conn]struct{}{}}
 	if region != nil {
 		c.database = inRegion(region)
@@ -203,7 +202,7 @@ func (c *Connector) Directory() *tvm.Directory { return c.dir }
 func (c *Connector) Engine() engine.Engine { return c.engine }
 
 // Store returns the key-value VFS that holds the database, or nil.
-func (c *Connector) Store() *vfskv.VFS { return c.config.Store }
+func (c *Connector) Store() kvmount.Files { return c.config.Store }
 
 // Archive returns the archive that holds the database, or that it was forked from, or nil.
 func (c *Connector) Archive() *history.Archive { return c.config.Archive }
@@ -226,7 +225,7 @@ func (c *Connector) FileReads() int64 {
 }
 
 // Region returns the region database, or an error for any other kind.
-func (c *Connector) Region() (*vfstvm.Database, error) {
+func (c *Connector) Region() (*vfsregion.Database, error) {
 	if c.sole != nil {
 		return nil, errNotInRegions
 	} else if c.region == nil {

@@ -12,9 +12,8 @@ import (
 	"time"
 
 	"github.com/agnivade/levenshtein"
-	"github.com/ncruces/go-sqlite3/vfs"
-
-	"github.com/tvmsql/tvmsql/vfstvm"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 )
 
 const memoryName = ":memory:"
@@ -75,12 +74,14 @@ func splitDSN(dsn string) (name, query string, err error) {
 	}
 	if authority, ok := strings.CutPrefix(name, "//"); ok && isURI {
 		host, path, _ := strings.Cut(authority, "/")
-		if name = "/" + path; host != "" && host != "localhost" {
+		name = "/" + path
+		if host != "" && host != "localhost" {
 			return "", "", fmt.Errorf("a file: URI cannot name the host %q; write file:path or file:///path", host)
 		}
 	}
 	if isURI {
-		if name = unescape(name); name != "" && name[0] == '/' && len(filepath.VolumeName(name[1:])) == 2 {
+		name = unescape(name)
+		if name != "" && name[0] == '/' && len(filepath.VolumeName(name[1:])) == 2 {
 			name = name[1:] // as in file:///C:/data
 		}
 	}
@@ -120,13 +121,15 @@ func (p *uriParameters) set(c *Config, key, value string) error {
 	switch key {
 	case "mode":
 		flags, ok := map[string]vfs.OpenFlag{"ro": vfs.OPEN_READONLY, "rw": vfs.OPEN_READWRITE, "rwc": c.flags, "memory": c.flags}[value]
-		if c.flags, p.memory = flags, value == "memory"; !ok {
+		c.flags, p.memory = flags, value == "memory"
+		if !ok {
 			return fmt.Errorf("%q is not ro, rw, rwc or memory", value)
 		}
 	case "cache":
 		p.sharedCache = value == "shared"
 	case "vfs":
-		if p.regions = value == vfstvm.Name || value == "memdb"; !p.regions && !slices.Contains([]string{"", "os", "unix", "win32"}, value) {
+		p.regions = value == vfsregion.Name || value == "memdb"
+		if !p.regions && !slices.Contains([]string{"", "os", "unix", "win32"}, value) {
 			return fmt.Errorf("no VFS is named %q", value)
 		}
 	case "immutable", "nolock":

@@ -84,9 +84,12 @@ func (w *watcher) run(hook func() error) error {
 		case <-timer.C:
 		}
 		was := stuck
-		if stuck = id.Load() != nil && waitsInSQL(*id.Load()); stuck && was {
+		stuck = id.Load() != nil && waitsInSQL(*id.Load())
+		if stuck && was {
 			return fmt.Errorf("it is waiting for a connection of database/sql: %w", errReentered)
-		} else if wait = min(2*wait, time.Minute); stuck {
+		}
+		wait = min(2*wait, time.Minute)
+		if stuck {
 			wait = time.Second
 		}
 	}
@@ -188,7 +191,8 @@ func (c *Conn) lend(ctx context.Context, use func(*sql.Conn) error) error {
 	if err := errors.Join(err, db.Close()); err != nil {
 		return err
 	}
-	if c.lent.Store(false); c.engine.InTransaction() {
+	c.lent.Store(false)
+	if c.engine.InTransaction() {
 		return errors.New("it left a transaction open")
 	}
 	return nil
@@ -207,7 +211,8 @@ func (c *Conn) Privileged(ctx context.Context, sql string) error {
 		err = c.engine.Exec(ctx, "PRAGMA writable_schema=ON; "+sql)
 	}
 	ctx = context.WithoutCancel(ctx)
-	if err = errors.Join(err, c.engine.Exec(ctx, "PRAGMA writable_schema=RESET")); defensive {
+	err = errors.Join(err, c.engine.Exec(ctx, "PRAGMA writable_schema=RESET"))
+	if defensive {
 		err = errors.Join(err, c.engine.Configure(ctx, engine.Defensive, true))
 	}
 	return err

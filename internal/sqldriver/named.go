@@ -5,17 +5,16 @@ import (
 	"os"
 	"reflect"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/text/bytesize"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
 // findRegion finds or creates a named region database. One that is open already
 // stays in its directory, so any setting for its tiers must agree with that one's.
-func (c *Config) findRegion(dir *tvm.Directory) (*vfstvm.Database, error) {
-	d, err := vfstvm.New(dir).Database(c.name, c.flags&vfs.OPEN_CREATE != 0)
+func (c *Config) findRegion(dir *tvm.Directory) (*vfsregion.Database, error) {
+	d, err := vfsregion.New(dir).Database(c.name, c.flags&vfs.OPEN_CREATE != 0)
 	if err != nil {
 		return nil, err
 	}

@@ -44,7 +44,8 @@ func (c *Connector) moveOut(e *engine.Conn) {
 	}
 	neighbours.Lock()
 	defer neighbours.Unlock()
-	if delete(neighbours.byPath[c.path], e); len(neighbours.byPath[c.path]) == 0 {
+	delete(neighbours.byPath[c.path], e)
+	if len(neighbours.byPath[c.path]) == 0 {
 		delete(neighbours.byPath, c.path)
 	}
 }

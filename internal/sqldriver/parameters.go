@@ -180,7 +180,8 @@ func parseDuration(value string) (time.Duration, error) {
 
 func setCachedPlans(c *Config, value string) error {
 	n, err := strconv.ParseUint(value, 10, 31)
-	if c.cachedPlans = int(n); err != nil {
+	c.cachedPlans = int(n)
+	if err != nil {
 		return fmt.Errorf("%q is not a number of statements", value)
 	}
 	return nil
@@ -215,7 +216,8 @@ func setBegin(c *Config, value string) error {
 }
 
 func setLocation(c *Config, value string) (err error) {
-	if c.Times.Location = time.Local; !strings.EqualFold(value, "auto") {
+	c.Times.Location = time.Local
+	if !strings.EqualFold(value, "auto") {
 		c.Times.Location, err = time.LoadLocation(value)
 	}
 	return err
@@ -223,7 +225,8 @@ func setLocation(c *Config, value string) (err error) {
 
 func setBusyTimeout(c *Config, value string) error {
 	ms, err := strconv.ParseUint(value, 10, 31)
-	if c.BusyTimeout = time.Duration(ms) * time.Millisecond; err != nil {
+	c.BusyTimeout = time.Duration(ms) * time.Millisecond
+	if err != nil {
 		return fmt.Errorf("%q is not a number of milliseconds", value)
 	}
 	return nil

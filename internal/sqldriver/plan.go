@@ -78,13 +78,15 @@ func (p *plan) take() *plan {
 }
 
 func (p *plan) release() {
-	if p.busy = false; p.orphaned {
+	p.busy = false
+	if p.orphaned {
 		p.close()
 	}
 }
 
 func (p *plan) close() {
-	if p.orphaned = true; !p.busy && p.stmt != nil {
+	p.orphaned = true
+	if !p.busy && p.stmt != nil {
 		p.stmt.Close()
 		p.stmt = nil
 	}

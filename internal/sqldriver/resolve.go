@@ -7,14 +7,13 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/history"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsarchive"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
 // This is the one place that turns a name into a database: for Open, and so for pools and tenants, and for ATTACH.
@@ -23,10 +22,10 @@ import (
 type database struct {
 	dir      *tvm.Directory
 	location files.Location
-	region   *vfstvm.Database   // or nil
-	archived *vfsarchive.Handle // what keeps the region durable, or nil
-	sole     *sole              // the one connection that has the database in its memory, or nil
-	path     string             // of a disk file, in full
+	region   *vfsregion.Database // or nil
+	archived *vfsarchive.Handle  // what keeps the region durable, or nil
+	sole     *sole               // the one connection that has the database in its memory, or nil
+	path     string              // of a disk file, in full
 }
 
 func (d database) release() error {
@@ -39,7 +38,7 @@ func (d database) release() error {
 }
 
 // inRegion takes over a hold.
-func inRegion(d *vfstvm.Database) database {
+func inRegion(d *vfsregion.Database) database {
 	return database{dir: d.Region().Directory(), region: d, location: files.Location{VFS: d.VFS(), Name: "the region database"}}
 }
 
@@ -55,7 +54,7 @@ func (c *Config) resolve(on engine.Engine) (database, error) {
 	if c.place == inPrivateRegion && isPlain(on) {
 		return c.resolveInLinearMemory(dir)
 	}
-	var region *vfstvm.Database
+	var region *vfsregion.Database
 	switch c.place {
 	case inArchive:
 		return c.resolveInArchive(dir)
@@ -67,7 +66,7 @@ func (c *Config) resolve(on engine.Engine) (database, error) {
 	case inNamedRegion:
 		region, err = c.findRegion(dir)
 	default:
-		region, err = vfstvm.Create(dir)
+		region, err = vfsregion.Create(dir)
 	}
 	if err != nil {
 		return database{}, err

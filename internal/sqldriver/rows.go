@@ -37,7 +37,8 @@ func (r *rows) describe() {
 	}
 	c := &columns{all: all, names: make([]string, len(all))}
 	for i, column := range all {
-		if c.names[i] = column.Name; r.times.holdsTimes(column.Type) {
+		c.names[i] = column.Name
+		if r.times.holdsTimes(column.Type) {
 			c.times = append(c.times, i)
 		} else if column.Type == "" && r.times.guesses() {
 			c.untyped = append(c.untyped, i)
@@ -77,7 +78,8 @@ func (r *rows) end() error {
 		return nil
 	}
 	err := r.source.Close()
-	if r.source = nil; r.stmt != r.plan.stmt {
+	r.source = nil
+	if r.stmt != r.plan.stmt {
 		r.stmt.Close()
 	}
 	return err

@@ -65,14 +65,16 @@ func (p *percentile) Step(args []driver.Value) error {
 	fraction := 0.5
 	if len(args) == 2 {
 		x, ok := asNumber(args[1])
-		if fraction = x / p.scale; !ok || fraction < 0 || fraction > 1 {
+		fraction = x / p.scale
+		if !ok || fraction < 0 || fraction > 1 {
 			return fmt.Errorf("the second argument of %s() is a number from 0 to %g", p.name, p.scale)
 		}
 	}
 	if p.fraction >= 0 && p.fraction != fraction {
 		return fmt.Errorf("the second argument of %s() must be the same for all rows", p.name)
 	}
-	if p.fraction = fraction; args[0] == nil {
+	p.fraction = fraction
+	if args[0] == nil {
 		return nil
 	}
 	if *p.room == 0 {

@@ -8,18 +8,17 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
-	"github.com/tvmsql/tvmsql/vfstvm"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 )
 
 // SQLite copies only between databases, and not in the order of their pages. So a stream goes by way of a region.
 
 const streamChunk = 1 << 20
 
-func openBytes(d *vfstvm.Database, lock vfs.LockLevel) (vfs.File, error) {
+func openBytes(d *vfsregion.Database, lock vfs.LockLevel) (vfs.File, error) {
 	l := inRegion(d).location
 	f, _, err := l.VFS.Open(l.Name, vfs.OPEN_MAIN_DB|vfs.OPEN_READWRITE)
 	if err != nil {
@@ -36,7 +35,7 @@ func (c *Connector) LoadStream(ctx context.Context, r io.Reader) error {
 	if err := c.checkTarget("", false); err != nil {
 		return err
 	}
-	between, err := vfstvm.Create(c.dir)
+	between, err := vfsregion.Create(c.dir)
 	if err != nil {
 		return err
 	}
@@ -61,7 +60,8 @@ func fill(ctx context.Context, f vfs.File, r io.Reader) error {
 			more, err = r.Read(chunk[n:])
 			n += more
 		}
-		if ended = err == io.EOF; err != nil && !ended { //nolint:errorlint // only a bare one is the end
+		ended = err == io.EOF
+		if err != nil && !ended { //nolint:errorlint // only a bare one is the end
 			return err
 		}
 		if size == 0 && (copy(head, chunk[:n]) < len(head) || string(head[:len(header.Magic)]) != header.Magic) {
@@ -104,7 +104,7 @@ func (c *Connector) SaveStream(ctx context.Context, w io.Writer) error {
 }
 
 // asRegion returns the last commit: a fork of it, which copies nothing, or else a copy.
-func (c *Connector) asRegion(ctx context.Context) (*vfstvm.Database, error) {
+func (c *Connector) asRegion(ctx context.Context) (*vfsregion.Database, error) {
 	if c.region != nil && c.archived == nil {
 		fork, err := c.region.Fork("")
 		if err != nil || fork.Region().Size() > 0 {
@@ -112,7 +112,7 @@ func (c *Connector) asRegion(ctx context.Context) (*vfstvm.Database, error) {
 		}
 		fork.Release() // SQLite gives the copy of an empty database its first page
 	}
-	between, err := vfstvm.Create(c.dir)
+	between, err := vfsregion.Create(c.dir)
 	if err != nil {
 		return nil, err
 	}

@@ -151,8 +151,10 @@ func (ts *Times) fromNumber(n int64, fraction float64) (time.Time, bool) {
 			unit /= 1000
 		}
 	case ts.integers && unit == 0:
-		if unit = ts.unit; unit == 0 || unit == time.Second {
-			if unit = time.Second; n > 1e12 || n < -1e12 { // as mattn's driver has it
+		unit = ts.unit
+		if unit == 0 || unit == time.Second {
+			unit = time.Second
+			if n > 1e12 || n < -1e12 { // as mattn's driver has it
 				unit = time.Millisecond
 			}
 		}

@@ -7,13 +7,12 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/engine"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/files"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsdisk"
-	"github.com/tvmsql/tvmsql/vfstvm"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 )
 
 // Progress is told the pages copied so far and their total. It may be nil.
@@ -91,7 +90,7 @@ func (c *Connector) copy(ctx context.Context, to, from end, progress Progress, s
 }
 
 func (c *Connector) copyByWayOfRegion(ctx context.Context, to, from end, progress Progress) error {
-	region, err := vfstvm.Create(c.dir)
+	region, err := vfsregion.Create(c.dir)
 	if err != nil {
 		return err
 	}

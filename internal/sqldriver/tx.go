@@ -76,7 +76,8 @@ func (t *tx) Commit() error {
 
 func (t *tx) Rollback() error {
 	c := t.conn
-	if c.tx = nil; !c.engine.InTransaction() || c.engine.Err() != nil {
+	c.tx = nil
+	if !c.engine.InTransaction() || c.engine.Err() != nil {
 		return nil
 	}
 	defer c.hurry(t.ctx)()

@@ -36,7 +36,8 @@ func BeginDeferredUnit(ctx context.Context, conn *sql.Conn) (*Unit, error) {
 func begin(ctx context.Context, conn *sql.Conn, statement string) (*Unit, error) {
 	u := &Unit{conn: conn}
 	return u, With(conn, func(c *Conn) error {
-		if u.nested = c.engine.InTransaction(); u.nested {
+		u.nested = c.engine.InTransaction()
+		if u.nested {
 			statement = "SAVEPOINT tvmsql_unit"
 		}
 		return c.Run(ctx, statement)

@@ -41,7 +41,8 @@ func StartS3(t testing.TB) string {
 		if err != nil {
 			return fmt.Errorf("SeaweedFS did not start: %w", err)
 		}
-		if _ = response.Body.Close(); response.StatusCode >= 300 {
+		_ = response.Body.Close()
+		if response.StatusCode >= 300 {
 			return fmt.Errorf("SeaweedFS answers %s", response.Status)
 		}
 		conn, err := net.Dial("tcp", "127.0.0.1:"+ports["s3.port"])

@@ -2,11 +2,14 @@
 package testenv
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"testing"
 	"time"
 )
@@ -92,10 +95,22 @@ func Must(t Failer, err error) {
 	}
 }
 
+// seed is $TVMSQL_SEED, which "make soak" draws and prints. Other runs have 0, and so always give the same verdict.
+func seed() uint64 {
+	n, err := strconv.ParseUint(cmp.Or(os.Getenv("TVMSQL_SEED"), "0"), 10, 64)
+	if err != nil {
+		panic("TVMSQL_SEED: " + err.Error())
+	}
+	return n
+}
+
+// Random returns the numbers that those two and the run's seed decide.
+func Random(a, b uint64) *rand.Rand { return rand.New(rand.NewPCG(a, b+seed())) }
+
 // SeedRapid fixes the seed and the number of cases of the rapid tests that
 // follow. The flags -rapid.seed and -rapid.checks still win.
 func SeedRapid(t testing.TB, checks int) {
-	for name, value := range map[string]any{"rapid.seed": 20261221, "rapid.checks": checks, "rapid.nofailfile": true} {
+	for name, value := range map[string]any{"rapid.seed": 20261221 + seed(), "rapid.checks": checks, "rapid.nofailfile": true} {
 		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
 			Must(t, f.Value.Set(fmt.Sprint(value)))
 			t.Cleanup(func() { Must(t, f.Value.Set(f.DefValue)) })

@@ -32,7 +32,8 @@ type reader struct {
 }
 
 // scanOurs takes the first bytes of in too, which are still unread.
-func scanOurs(in *bufio.Reader, head []byte, visit func(*Record) error) error {
+// Scan calls visit with each record, which it must not keep. Head is the first bytes, which have been peeked at.
+func Scan(in *bufio.Reader, head []byte, visit func(*Record) error) error {
 	switch n := min(len(head), len(Magic)); {
 	case string(head[:n]) != Magic[:n]:
 		return fmt.Errorf("%w, or is not one: it does not begin with %s", ErrDamaged, Magic)
@@ -59,7 +60,8 @@ func (r *reader) scan(visit func(*Record) error) error {
 	for {
 		size, err := r.readFrame()
 		for err == nil && len(r.rest) > 0 {
-			if r.decode(&record); r.bad {
+			r.decode(&record)
+			if r.bad {
 				return r.damaged("a record that makes no sense")
 			}
 			if record.Op == end {

@@ -94,7 +94,8 @@ func (r *Recorder) flush() {
 
 // done takes the frame with a record added, and unlocks the mutex.
 func (r *Recorder) done(frame []byte) {
-	if r.frame, r.active = r.frame[:len(frame)], true; len(frame) >= frameTarget { // it never outgrows its capacity
+	r.frame, r.active = r.frame[:len(frame)], true
+	if len(frame) >= frameTarget { // it never outgrows its capacity
 		r.flush()
 	}
 	r.mu.Unlock()
@@ -114,7 +115,8 @@ func (r *Recorder) tick(must bool) {
 		}
 		r.last, r.lastTick = s, now
 	}
-	if r.active, r.lastLook = false, now; len(r.frame) >= frameTarget {
+	r.active, r.lastLook = false, now
+	if len(r.frame) >= frameTarget {
 		r.flush()
 	}
 }

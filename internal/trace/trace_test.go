@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -12,7 +13,7 @@ import (
 
 func describe(data []byte) (string, error) {
 	var lines []string
-	_, err := Scan(bytes.NewReader(data), func(r *Record) error {
+	err := Scan(bufio.NewReader(bytes.NewReader(data)), data, func(r *Record) error {
 		switch r.Op {
 		case Tick:
 			if line := fmt.Sprint("tick ", r.Sample); len(lines) == 0 {
@@ -102,7 +103,8 @@ func TestText(t *testing.T) {
 type fullDisk struct{ room int }
 
 func (d *fullDisk) Write(p []byte) (int, error) {
-	if d.room -= len(p); d.room < 0 {
+	d.room -= len(p)
+	if d.room < 0 {
 		return 0, syscall.ENOSPC
 	}
 	return len(p), nil

@@ -104,7 +104,8 @@ func Open(ctx context.Context, store kv.Store, c Config) (*Tier, error) {
 	}
 	var spare uint64 // a key that no block has
 	loans.Init(&t.borrowing, k.CacheBytes, func(size int64) {
-		if t.cache.UpdateMaxCost(max(size, 1)); t.cache.RemainingCost() < 0 {
+		t.cache.UpdateMaxCost(max(size, 1))
+		if t.cache.RemainingCost() < 0 {
 			spare--
 			t.cache.Set(spare, nil, 1) // it evicts only to make room
 		}
@@ -124,7 +125,8 @@ func (k keyspace) call(ctx context.Context, do func(context.Context) error) erro
 	defer cancel()
 	k.trips.Add(1)
 	err := do(ctx)
-	if k.silent.Store(err != nil && time.Since(start) >= k.Timeout); k.silent.Load() {
+	k.silent.Store(err != nil && time.Since(start) >= k.Timeout)
+	if k.silent.Load() {
 		return fmt.Errorf("it did not answer within %v: %w", k.Timeout, timeout{err})
 	}
 	return err
@@ -217,7 +219,8 @@ func (t *Tier) Get(keys []uint64) ([][]byte, error) {
 		var missing []uint64
 		var places []int
 		for i, key := range keys {
-			if values[i], _ = t.cache.Get(key); values[i] == nil {
+			values[i], _ = t.cache.Get(key)
+			if values[i] == nil {
 				missing, places = append(missing, key), append(places, i)
 			}
 		}
@@ -245,7 +248,8 @@ func (t *Tier) Delete(keys []uint64) error {
 		t.mu.Lock()
 		defer t.mu.Unlock()
 		for _, key := range keys {
-			if t.live[key/64] &^= 1 << (key % 64); t.live[key/64] == 0 {
+			t.live[key/64] &^= 1 << (key % 64)
+			if t.live[key/64] == 0 {
 				delete(t.live, key/64)
 			}
 		}

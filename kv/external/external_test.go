@@ -27,7 +27,8 @@ func fill(t *testing.T, store kv.Store) (*Tier, dbtest.Querier) {
 func TestCloseRemovesEverything(t *testing.T) {
 	store := kv.NewMemory(kv.Limits{BatchKeys: 128, BatchBytes: 976 << 10, KeyBytes: 2048})
 	tier, _ := fill(t, store)
-	if testenv.Must(t, tier.Close()); len(store.Keys()) > 0 {
+	testenv.Must(t, tier.Close())
+	if len(store.Keys()) > 0 {
 		t.Fatalf("%d keys are left", len(store.Keys()))
 	}
 }

@@ -113,7 +113,8 @@ func Reclaim(ctx context.Context, store kv.Store, c Config, silence time.Duratio
 // registry back as it is, which shows that a heartbeat could have been written too.
 func (k keyspace) ifSilent(ctx context.Context, silence time.Duration) (keys uint64, err error) {
 	err = k.edit(ctx, func(r registry) {
-		if keys = r[k.owner].Keys; time.Since(r[k.owner].Seen) < silence {
+		keys = r[k.owner].Keys
+		if time.Since(r[k.owner].Seen) < silence {
 			keys = 0
 		}
 	})

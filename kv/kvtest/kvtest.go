@@ -59,12 +59,14 @@ func fill(keys [][]byte, value []byte) (entries []kv.Entry) {
 func holds(t *testing.T, store kv.Store, keys [][]byte, want ...string) {
 	t.Helper()
 	got, err := store.GetBatch(t.Context(), keys)
-	if must(t, err); len(got) != len(keys) {
+	must(t, err)
+	if len(got) != len(keys) {
 		t.Fatalf("got %d values for %d keys", len(got), len(keys))
 	}
 	for i, value := range want {
 		single, err := store.Get(t.Context(), keys[i])
-		if must(t, err); string(got[i]) != value || string(single) != value || value == "" && (got[i] != nil || single != nil) {
+		must(t, err)
+		if string(got[i]) != value || string(single) != value || value == "" && (got[i] != nil || single != nil) {
 			t.Fatalf("key %d has %.20q, or alone %.20q; want %.20q", i, got[i], single, value)
 		}
 		clear(got[i]) // they are the caller's
@@ -129,7 +131,8 @@ func atomic(t *testing.T, store kv.Store) {
 	}
 	for range 200 {
 		got, err := store.GetBatch(t.Context(), k)
-		if must(t, err); !bytes.Equal(got[0], got[3]) {
+		must(t, err)
+		if !bytes.Equal(got[0], got[3]) {
 			t.Fatalf("saw parts of two batches: %q", got)
 		}
 	}

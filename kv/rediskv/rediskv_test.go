@@ -73,7 +73,8 @@ func TestCluster(t *testing.T) {
 		node := redis.NewClient(&redis.Options{Addr: server.Addr})
 		defer node.Close()
 		testenv.Must(t, node.ClusterAddSlotsRange(ctx, i*16384/3, (i+1)*16384/3-1).Err())
-		if nodes = append(nodes, node); i == 0 {
+		nodes = append(nodes, node)
+		if i == 0 {
 			url, firstPort, firstBus = server.URL(), strings.TrimPrefix(server.Addr, "127.0.0.1:"), bus
 		} else {
 			testenv.Must(t, node.Do(ctx, "CLUSTER", "MEET", "127.0.0.1", firstPort, firstBus).Err())

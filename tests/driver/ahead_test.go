@@ -16,7 +16,8 @@ func readSome(t *testing.T, rows *sql.Rows, last int, between func(i int)) (read
 		var n int
 		var text sql.RawBytes
 		testenv.Must(t, rows.Scan(&n, &text))
-		if read++; between != nil {
+		read++
+		if between != nil {
 			between(read)
 		}
 		if n != read || len(text) != n%50 {

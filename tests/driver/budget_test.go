@@ -70,7 +70,8 @@ func TestCachesGiveWayToData(t *testing.T) {
 	for i := range 25 {
 		Exec(t, db, blobs(fmt.Sprint("t", i), 2))
 		testenv.Eventually(t, func() error {
-			if Query(t, db, "SELECT 1"); dir.Stats().CacheBytes+dir.Stats().ResidentBytes > 61*megabyte {
+			Query(t, db, "SELECT 1")
+			if dir.Stats().CacheBytes+dir.Stats().ResidentBytes > 61*megabyte {
 				return fmt.Errorf("%+v", dir.Stats())
 			}
 			return nil
@@ -79,7 +80,8 @@ func TestCachesGiveWayToData(t *testing.T) {
 	if s := dir.Stats(); s.Demotions != 0 || cached(t, file, idle, "t") {
 		t.Errorf("%+v", s)
 	}
-	if testenv.Must(t, db.Close()); !cached(t, file, idle, "t") {
+	testenv.Must(t, db.Close())
+	if !cached(t, file, idle, "t") {
 		t.Error("the cache did not grow again")
 	}
 }
@@ -87,7 +89,8 @@ func TestCachesGiveWayToData(t *testing.T) {
 func TestOneStatementCanFillTheBudget(t *testing.T) {
 	for _, budget := range []int{16, 96} {
 		db := OpenIn(t, tvm.Config{Budget: int64(budget) * megabyte}, ":memory:?"+hugeCache)
-		if Exec(t, db, blobs("t", budget*13/16)); Stats(t, db).Demotions != 0 {
+		Exec(t, db, blobs("t", budget*13/16))
+		if Stats(t, db).Demotions != 0 {
 			t.Errorf("%+v", Stats(t, db))
 		}
 	}
@@ -108,7 +111,8 @@ func TestResizingLeavesWorkInProgressAlone(t *testing.T) {
 	testenv.Must(t, err)
 	var sum, n int
 	for rows.Next() {
-		if testenv.Must(t, rows.Scan(&n)); n == 100 {
+		testenv.Must(t, rows.Scan(&n))
+		if n == 100 {
 			testenv.Must(t, dir.SetBudget(tvm.MinBudget))
 			testenv.Eventually(t, func() error {
 				if s := dir.Stats(); s.CacheBytes > s.BudgetBytes {
@@ -119,7 +123,8 @@ func TestResizingLeavesWorkInProgressAlone(t *testing.T) {
 		}
 		sum += n
 	}
-	if testenv.Must(t, rows.Err()); sum != 16384*16385/2 {
+	testenv.Must(t, rows.Err())
+	if sum != 16384*16385/2 {
 		t.Errorf("the sum is %d", sum)
 	}
 	Want(t, conn, "ok", "COMMIT; PRAGMA integrity_check")

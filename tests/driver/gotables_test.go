@@ -23,7 +23,8 @@ func TestTablesFromIterators(t *testing.T) {
 			open.Add(1)
 			defer open.Add(-1)
 			for n := int64(1); args[0] == nil || n <= args[0].(int64); n++ {
-				if yielded.Add(1); !yield([]driver.Value{n, strings.Repeat("x", int(n%3))}, nil) {
+				yielded.Add(1)
+				if !yield([]driver.Value{n, strings.Repeat("x", int(n%3))}, nil) {
 					return
 				}
 			}
@@ -70,7 +71,8 @@ func (j *joiner) Step(args []driver.Value) error {
 }
 func (j *joiner) Result() (driver.Value, error) { return strings.Join(j.parts, ""), nil }
 func (j *joiner) Remove(args []driver.Value) error {
-	if j.parts = j.parts[1:]; args[0] == "!" {
+	j.parts = j.parts[1:]
+	if args[0] == "!" {
 		return errors.New("it will not go")
 	}
 	return nil

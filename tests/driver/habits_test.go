@@ -18,7 +18,8 @@ func TestWritingWhileLoopingOverRows(t *testing.T) {
 		testenv.Must(t, err)
 		defer r.Close()
 		for x := 0; r.Next(); sum += x {
-			if testenv.Must(t, r.Scan(&x, new(int))); x == from || x == rows-1 {
+			testenv.Must(t, r.Scan(&x, new(int)))
+			if x == from || x == rows-1 {
 				if _, err := writer.Exec("INSERT INTO log VALUES (?); UPDATE t SET y = ?1", x); err != nil {
 					return sum, err
 				}
@@ -39,7 +40,8 @@ func TestWritingWhileLoopingOverRows(t *testing.T) {
 
 	Exec(t, plain, "UPDATE t SET x = -9223372036854775808 WHERE x = 100")
 	sum, err := loop(shared, shared, 1)
-	if WantError(t, err, nil, "overflow"); sum != 4950 {
+	WantError(t, err, nil, "overflow")
+	if sum != 4950 {
 		t.Errorf("the rows before the error sum to %d", sum)
 	}
 	r, err := shared.Query("SELECT x FROM t") // closed with rows still drained

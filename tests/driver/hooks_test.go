@@ -25,7 +25,8 @@ func TestHooksHearChangesAndEndsInOrder(t *testing.T) {
 	conn := Conn(t, db)
 	want := func(sql, events string) {
 		t.Helper()
-		if Exec(t, conn, sql); strings.Join(heard, " ") != events {
+		Exec(t, conn, sql)
+		if strings.Join(heard, " ") != events {
 			t.Errorf("%s: %s", sql, heard)
 		}
 		heard = nil
@@ -64,7 +65,8 @@ func TestAHookThatMisbehavesIsAnError(t *testing.T) {
 				}
 			}))
 			conn, statement := Conn(t, db), "INSERT INTO t VALUES (1)"
-			if Exec(t, conn, "CREATE TABLE t(x)"); name == "rollback" {
+			Exec(t, conn, "CREATE TABLE t(x)")
+			if name == "rollback" {
 				statement = "BEGIN; " + statement + "; ROLLBACK"
 			}
 			next.Store(new(func() { panic("oops") }))

@@ -3,7 +3,6 @@ package driver_test
 import (
 	"encoding/json"
 	"math"
-	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -21,7 +20,7 @@ func reals(t *testing.T, q Querier) []float64 {
 	} else {
 		all = append(all, math.MaxFloat64, math.SmallestNonzeroFloat64)
 	}
-	random := rand.New(rand.NewPCG(1, 2))
+	random := testenv.Random(1, 2)
 	for range Scale(200) {
 		all = append(all, random.NormFloat64(), math.Ldexp(1+random.Float64(), random.IntN(2*exponents)-exponents))
 	}

@@ -71,7 +71,8 @@ func sortAndScan(t *testing.T, dsn string, budget int64) {
 	}
 	wg.Wait()
 	peak, bound := self().PeakRSS, budget*11/10+64*megabyte
-	if t.Logf("RSS peaked at %d MiB, of %d", peak/megabyte, bound/megabyte); peak > bound {
+	t.Logf("RSS peaked at %d MiB, of %d", peak/megabyte, bound/megabyte)
+	if peak > bound {
 		t.Fail()
 	}
 }
@@ -82,7 +83,8 @@ func TestADiskFileTakesOnlyItsCacheSize(t *testing.T) {
 	}
 	before, db := self().RSS, Open(t, Path(t)+"?_sync=off")
 	Exec(t, db, blobs("t", 100))
-	if Query(t, db, "SELECT sum(n) FROM t"); self().PeakRSS > before+24*megabyte {
+	Query(t, db, "SELECT sum(n) FROM t")
+	if self().PeakRSS > before+24*megabyte {
 		t.Errorf("RSS went from %d to %d", before, self().PeakRSS)
 	}
 }

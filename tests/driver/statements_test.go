@@ -115,7 +115,8 @@ func TestAnErrorComesAfterTheRowsBeforeIt(t *testing.T) {
 	for rows.Next() {
 		n++
 	}
-	if WantError(t, rows.Err(), tvmsql.ErrSQL, "overflow"); n != 4999 {
+	WantError(t, rows.Err(), tvmsql.ErrSQL, "overflow")
+	if n != 4999 {
 		t.Fatalf("%d rows came before the error", n)
 	}
 }

@@ -127,7 +127,8 @@ func TestSpillFaultAtEveryStep(t *testing.T) {
 					}
 					result, err := db.Exec(sql, args...)
 					if err != nil {
-						if failures++; kind == "full" {
+						failures++
+						if kind == "full" {
 							WantError(t, err, tvmsql.ErrFull, "--spill-dir")
 						} else if kind == "damaged" {
 							WantError(t, err, tvm.ErrDamaged, "I/O error")

@@ -6,7 +6,6 @@ import (
 	"database/sql/driver"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strings"
 	"sync"
 	"testing"
@@ -170,7 +169,7 @@ func TestRandomlyTimedCancels(t *testing.T) {
 	stored, cancelled := make([]int, workers), make([]int, workers)
 	for w := range workers {
 		group.Go(func() {
-			random := rand.New(rand.NewPCG(1, uint64(w)))
+			random := testenv.Random(1, uint64(w))
 			for i := range each {
 				limit := time.Duration(random.IntN(1<<random.IntN(12))) * time.Microsecond
 				if i%500 == 0 { // so that some writes succeed on a busy machine too
@@ -185,7 +184,8 @@ func TestRandomlyTimedCancels(t *testing.T) {
 				} else if err = db.QueryRowContext(ctx, "SELECT sum(value) FROM big").Scan(&sum); err == nil && sum != 45150 {
 					t.Errorf("the sum is %d", sum)
 				}
-				if cancel(); errors.Is(err, context.DeadlineExceeded) {
+				cancel()
+				if errors.Is(err, context.DeadlineExceeded) {
 					cancelled[w]++
 				} else if err != nil {
 					t.Error(err)
@@ -198,7 +198,8 @@ func TestRandomlyTimedCancels(t *testing.T) {
 		Want(t, db, fmt.Sprint(stored[w]), "SELECT count(*) FROM t WHERE worker = ?", w)
 	}
 	Want(t, db, "ok", "PRAGMA integrity_check")
-	if t.Logf("cancelled %v of %d each", cancelled, each); cancelled[0] == 0 || stored[0] == 0 {
+	t.Logf("cancelled %v of %d each", cancelled, each)
+	if cancelled[0] == 0 || stored[0] == 0 {
 		t.Fatal("only one outcome was tried")
 	}
 }

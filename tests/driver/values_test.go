@@ -132,7 +132,8 @@ func TestAScanAllocatesOnlyItsText(t *testing.T) {
 			t.Fatalf("row %d has become %v", i, kept[3*i:3*i+3])
 		}
 	}
-	if t.Logf("%.2f allocations a row", perRow); perRow > 1.2 && !testenv.Race {
+	t.Logf("%.2f allocations a row", perRow)
+	if perRow > 1.2 && !testenv.Race {
 		t.Fail()
 	}
 }
@@ -145,7 +146,8 @@ func TestMathAtTheEdges(t *testing.T) {
 		"sin(pi())": 1.2246467991473532e-16, "acos(0.9999999999)": 1.4142136208911564e-05,
 	} {
 		var got float64
-		if testenv.Must(t, db.QueryRow("SELECT "+call).Scan(&got)); math.Abs(got-want) > 2e-16*math.Abs(want) {
+		testenv.Must(t, db.QueryRow("SELECT "+call).Scan(&got))
+		if math.Abs(got-want) > 2e-16*math.Abs(want) {
 			t.Errorf("%s is %v, not %v", call, got, want)
 		}
 	}

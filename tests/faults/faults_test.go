@@ -44,7 +44,7 @@ func modes(t *testing.T) (all []mode) {
 func TestEveryCallFailsInTurn(t *testing.T) {
 	all := modes(t)
 	if !testenv.Soak() {
-		rand.New(rand.NewPCG(1, 1)).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+		testenv.Random(1, 1).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 		all = all[:Scale(20)]
 	}
 	for _, m := range all {
@@ -101,7 +101,8 @@ var transactions = []func(r *run, m model) []string{
 		first, next := r.first(m), r.first(m)+len(m)
 		gone, added := len(m)/2, r.rows/4+r.random.IntN(r.rows/2)
 		for id := first; id < next+added; id++ {
-			if m[id] += 0; id < first+gone {
+			m[id] += 0
+			if id < first+gone {
 				delete(m, id)
 			}
 		}
@@ -134,7 +135,7 @@ type run struct {
 }
 
 func start(t *testing.T, m mode) *run {
-	r := &run{mode: m, t: t, random: rand.New(rand.NewPCG(2, uint64(len(t.Name())))), model: model{}}
+	r := &run{mode: m, t: t, random: testenv.Random(2, uint64(len(t.Name()))), model: model{}}
 	r.open = m.prepare(t, &r.faults)
 	r.reopen()
 	Exec(t, r.conn, "CREATE TABLE t(id INTEGER PRIMARY KEY, v, filling); CREATE INDEX i ON t(filling);"+insert(0, m.rows))
@@ -199,7 +200,8 @@ func (r *run) try(transaction int, k kind, call int) (reached bool) {
 	if got, err := Try(r.conn, state); err == nil { // it may fail while the fault lasts, but never lie
 		r.match(when+", and while it lasted", got, allowed)
 	}
-	if reached = r.faults.arm("", call%2); err != nil && !reached {
+	reached = r.faults.arm("", call%2)
+	if err != nil && !reached {
 		r.t.Fatalf("%s: there was no fault", when)
 	}
 	if err != nil && k == full {

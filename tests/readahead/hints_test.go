@@ -2,7 +2,6 @@ package readahead
 
 import (
 	"errors"
-	"math/rand/v2"
 	"os"
 	"testing"
 	"testing/synctest"
@@ -121,7 +120,7 @@ func TestDamagedPagesChangeNoAnswer(t *testing.T) {
 	testenv.Must(t, err)
 	for seed := range uint64(testenv.Sample(2, 30)) {
 		t.Run("", func(t *testing.T) {
-			random, file := rand.New(rand.NewPCG(seed, 26)), append([]byte(nil), whole...)
+			random, file := testenv.Random(seed, 26), append([]byte(nil), whole...)
 			for at := 4096; at < len(file); at += 4096 {
 				if page := file[at:][:4096]; (page[0] == 2 || page[0] == 5) && random.IntN(8) == 0 || random.IntN(1000) == 0 {
 					page[[]int{0, 3, 4, 11, 12 + random.IntN(200), 4095 - random.IntN(2000)}[random.IntN(6)]] = byte(random.IntN(256))

@@ -116,7 +116,8 @@ func TestAQueryForEachRowOfAnotherIsAJoin(t *testing.T) {
 				sum += k
 			}
 		})
-		if t.Log(n, "trips"); fmt.Sprint(sum) != answers["join"] || n > 150 {
+		t.Log(n, "trips")
+		if fmt.Sprint(sum) != answers["join"] || n > 150 {
 			t.Error(sum)
 		}
 	})

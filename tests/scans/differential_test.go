@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -76,7 +75,7 @@ func TestGeneratedQueriesHaveSQLitesAnswers(t *testing.T) {
 	ways, reasons, failures := map[scan.Way]int{}, map[string]int{}, 0
 	for seed := *firstSeed; seed < *firstSeed+uint64(count) && failures < 10; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			g := &generator{Rand: rand.New(rand.NewPCG(seed, 25))}
+			g := &generator{Rand: testenv.Random(seed, 25)}
 			host, plain := Conn(t, Open(t, ":memory:", eager)), Conn(t, Open(t, ":memory:?_parallel=off"))
 			script := g.schema()
 			Exec(t, host, script)
@@ -85,7 +84,8 @@ func TestGeneratedQueriesHaveSQLitesAnswers(t *testing.T) {
 				query, args := g.query()
 				got, want := outcome(t.Context(), host, query, args...), outcome(t.Context(), plain, query, args...)
 				route := routeOf(t, host)
-				if ways[route.Way]++; route.Way < scan.General {
+				ways[route.Way]++
+				if route.Way < scan.General {
 					reasons[fmt.Sprintf("%.60s", route.Why)]++
 				}
 				if got != want || strings.Contains(fmt.Sprint(route.Why), "panic") {

@@ -188,7 +188,8 @@ func (g *generator) block(named bool) (string, int) {
 			results = append(results, keys[len(keys)-1])
 		}
 	}
-	if distinct = distinct && len(keys) > 0; !distinct {
+	distinct = distinct && len(keys) > 0
+	if !distinct {
 		for range 1 + g.IntN(3) {
 			results = append(results, fmt.Sprintf(pick(g, "%s", "%s", "%s", "%s + 1", "typeof(%s)", "%s > '1'", "abs(%s)"), g.aggregate()))
 		}

@@ -163,7 +163,8 @@ func TestAuthorizer(t *testing.T) {
 	var asked []tvmsql.Access
 	var hidden string
 	p := newPair(t, "", sales, tvmsql.WithAuthorizer(func(a tvmsql.Access) error {
-		if asked = append(asked, a); a.Action == tvmsql.ActionRead && a.Detail == hidden {
+		asked = append(asked, a)
+		if a.Action == tvmsql.ActionRead && a.Detail == hidden {
 			return tvmsql.ErrIgnore
 		}
 		return nil

@@ -122,7 +122,8 @@ func TestRowsOfSeveralQueriesAreOpenAtOnce(t *testing.T) {
 	for rows.Next() {
 		var n, item string
 		testenv.Must(t, rows.Scan(&n, &item))
-		if got = append(got, n+"|"+item); len(got)%4000 == 1 {
+		got = append(got, n+"|"+item)
+		if len(got)%4000 == 1 {
 			p.check(scan.Direct, "", byItem)
 			p.check(scan.Direct, "", many)
 		}

@@ -102,7 +102,8 @@ func (g *generator) table(name, temporary string, rows int) string {
 		key, declared = "id", append(declared[:at:at], append([]string{"id " + pick(g, "INTEGER PRIMARY KEY", "INTEGER PRIMARY KEY", "INT PRIMARY KEY")}, declared[at:]...)...)
 	}
 	options := ""
-	if t.columns = append(t.columns, column{key, smallIntegers}); strict {
+	t.columns = append(t.columns, column{key, smallIntegers})
+	if strict {
 		options = "STRICT"
 	} else if key == "id" && name != "t" {
 		options = g.maybe(20, "WITHOUT ROWID")

@@ -47,7 +47,8 @@ func (p *arc) Admit(id uint32) {
 	if !p.warned {
 		p.Miss(id, max(p.size, p.length(t1)+p.length(t2)+1))
 	}
-	if p.warned, p.fromB2 = false, false; p.in[id] != 0 {
+	p.warned, p.fromB2 = false, false
+	if p.in[id] != 0 {
 		p.move(id, t2)
 		return
 	}

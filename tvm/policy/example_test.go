@@ -23,7 +23,8 @@ func (p *newest) Admit(id uint32) { p.ids = append(p.ids, id) }
 func (p *newest) Touch(uint32)    {}
 
 func (p *newest) Evict() (id uint32, ok bool) {
-	if ok = len(p.ids) > 0; ok {
+	ok = len(p.ids) > 0
+	if ok {
 		id, p.ids = p.ids[len(p.ids)-1], p.ids[:len(p.ids)-1]
 	}
 	return id, ok

@@ -30,7 +30,8 @@ func (p *lirs) Touch(id uint32) {
 		return
 	}
 	wasOldest := p.stack.queue.oldest == id+1
-	if p.stack.Touch(id); wasOldest {
+	p.stack.Touch(id)
+	if wasOldest {
 		p.prune()
 	}
 }

@@ -29,7 +29,8 @@ func fifoModel(c int) func(int) bool {
 		if q.has(x) {
 			return true
 		}
-		if q.put(x); len(q) > c {
+		q.put(x)
+		if len(q) > c {
 			q.take()
 		}
 		return false
@@ -40,14 +41,16 @@ func sieveModel(c int) func(int) bool {
 	var q list
 	visited, hand := map[int]bool{}, 0
 	return func(x int) bool {
-		if visited[x] = q.has(x); visited[x] {
+		visited[x] = q.has(x)
+		if visited[x] {
 			return true
 		}
 		if len(q) == c {
 			for ; visited[q[hand]]; hand = (hand + 1) % c {
 				visited[q[hand]] = false
 			}
-			if q = slices.Delete(q, hand, hand+1); hand == len(q) {
+			q = slices.Delete(q, hand, hand+1)
+			if hand == len(q) {
 				hand = 0
 			}
 		}
@@ -107,7 +110,8 @@ func lirsModel(c int) func(int) bool {
 		if !hit && len(lir)+len(q) == c {
 			q.take()
 		}
-		switch s.put(x); {
+		s.put(x)
+		switch {
 		case lir.has(x):
 		case len(lir) < c-max(1, c/100):
 			lir.put(x)
@@ -136,7 +140,8 @@ func wTinyLFUModel(c int) func(int) bool {
 			window.put(x)
 		} else {
 			probation.drop(x)
-			if protected.put(x); len(protected) > (c-w)*8/10 {
+			protected.put(x)
+			if len(protected) > (c-w)*8/10 {
 				probation.put(protected.take())
 			}
 		}
@@ -150,7 +155,8 @@ func wTinyLFUModel(c int) func(int) bool {
 			}
 		}
 		uses[x] = min(15, uses[x]+1)
-		if seen++; seen%(10*c) == 0 {
+		seen++
+		if seen%(10*c) == 0 {
 			for y := range uses {
 				uses[y] /= 2
 			}

@@ -27,7 +27,8 @@ func (p *sieve) Evict() (uint32, bool) {
 			p.hand = p.queue.oldest
 		}
 		id := p.hand - 1
-		if p.hand = p.links[id].newer; !p.hit[id] {
+		p.hand = p.links[id].newer
+		if !p.hit[id] {
 			p.links.unlink(&p.queue, id)
 			return id, true
 		}

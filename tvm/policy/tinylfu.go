@@ -36,7 +36,8 @@ func (p *tinyLFU) count(id uint32) {
 		return
 	}
 	p.main.Get(p.key(id))
-	if p.counted++; p.counted%(2*hitsPerBatch) == 0 {
+	p.counted++
+	if p.counted%(2*hitsPerBatch) == 0 {
 		runtime.Gosched() // or a long run of hits would outpace the goroutine that counts them
 	}
 }
@@ -60,7 +61,8 @@ func (p *tinyLFU) Evict() (uint32, bool) {
 		p.restart(size)
 	}
 	for p.window.queue.len == 0 && p.mainLen > 0 { // as when many are evicted in a row
-		if p.hand = (p.hand + 1) % uint32(len(p.inMain)); p.inMain[p.hand] {
+		p.hand = (p.hand + 1) % uint32(len(p.inMain))
+		if p.inMain[p.hand] {
 			p.withdraw(p.hand)
 			p.window.Admit(p.hand)
 		}
@@ -88,7 +90,8 @@ func (p *tinyLFU) fill(n int) {
 		id, _ := p.window.Evict()
 		p.inMain[id] = true
 		p.mainLen++
-		if p.main.Set(p.key(id), id, 1); n%1024 == 1 { // before its buffer fills, and at the end
+		p.main.Set(p.key(id), id, 1)
+		if n%1024 == 1 { // before its buffer fills, and at the end
 			p.main.Wait()
 		}
 	}
@@ -104,7 +107,8 @@ func (p *tinyLFU) restart(size int) {
 	}
 	p.cleanup.Stop()
 	p.main.Close()
-	if p.main, p.mainLen, p.sizedFor = nil, 0, size; size == 0 {
+	p.main, p.mainLen, p.sizedFor = nil, 0, size
+	if size == 0 {
 		return
 	}
 	losers := new([]uint32)
@@ -134,7 +138,8 @@ func (p *tinyLFU) Remove(id uint32) {
 	if int(id) >= len(p.inMain) {
 		return
 	}
-	if p.window.Remove(id); p.inMain[id] {
+	p.window.Remove(id)
+	if p.inMain[id] {
 		p.withdraw(id)
 	}
 	p.generations[id]++

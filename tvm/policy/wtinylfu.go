@@ -36,7 +36,8 @@ func (p *wTinyLFU) frequency(id uint32) uint32 {
 
 func (p *wTinyLFU) count(id uint32) {
 	p.counts[id] = p.halvings<<4 | min(p.frequency(id)+1, 15)
-	if p.accesses++; p.size > 0 && p.accesses >= 10*p.size {
+	p.accesses++
+	if p.size > 0 && p.accesses >= 10*p.size {
 		p.halvings, p.accesses = p.halvings+1, 0
 	}
 }
@@ -62,7 +63,8 @@ func (p *wTinyLFU) Admit(id uint32) {
 }
 
 func (p *wTinyLFU) Touch(id uint32) {
-	if p.count(id); p.in[id] != probation {
+	p.count(id)
+	if p.in[id] != probation {
 		p.move(id, p.in[id])
 		return
 	}
@@ -71,7 +73,8 @@ func (p *wTinyLFU) Touch(id uint32) {
 }
 
 func (p *wTinyLFU) Evict() (uint32, bool) {
-	if p.size = p.lists[window].len + p.lists[probation].len + p.lists[protected].len; p.size == 0 {
+	p.size = p.lists[window].len + p.lists[probation].len + p.lists[protected].len
+	if p.size == 0 {
 		return 0, false
 	}
 	p.shorten(window, p.windowSize())

@@ -76,7 +76,8 @@ func (s *stack) use(id uint32) (depth int) {
 	}
 	switch {
 	case len(s.holes) > 0 && s.holes[0] > slot:
-		if s.vacate(s.holes.pop()); slot != 0 {
+		s.vacate(s.holes.pop())
+		if slot != 0 {
 			s.free(id)
 		}
 	case slot != 0:
@@ -99,7 +100,8 @@ func (s *stack) pack() {
 			continue
 		}
 		s.top++
-		if s.owners[s.top] = owner; owner == hole {
+		s.owners[s.top] = owner
+		if owner == hole {
 			s.holes.push(s.top)
 		} else {
 			s.slots[owner-1] = s.top

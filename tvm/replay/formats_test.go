@@ -123,7 +123,8 @@ func skewed(accesses int, ids uint64) io.Reader {
 	go func() {
 		zipf := rand.NewZipf(rand.New(rand.NewPCG(1, 2)), 1.01, 50, ids)
 		for line := []byte(nil); accesses > 0; accesses-- {
-			if line = fmt.Appendln(line, zipf.Uint64()); len(line) > 1<<16 || accesses == 1 {
+			line = fmt.Appendln(line, zipf.Uint64())
+			if len(line) > 1<<16 || accesses == 1 {
 				_, _ = w.Write(line)
 				line = line[:0]
 			}

@@ -8,6 +8,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/testenv"
 	"github.com/tvmsql/tvmsql/internal/testenv/workloads"
 	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/trace/tracefile"
 	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/tvm/internal/misscurve"
 	"github.com/tvmsql/tvmsql/tvm/policy"
@@ -65,7 +66,7 @@ func TestTheCurveOfDataFarBeyondTheBudgetIsNearAnExactReplay(t *testing.T) {
 			for budget := int64(2 * tvm.MinBudget); budget <= 1<<30; budget *= 2 {
 				estimator.Budgets = append(estimator.Budgets, budget)
 			}
-			_, err := trace.ScanAs(bytes.NewReader(recorded), trace.Hints{}, func(r *trace.Record) error {
+			_, err := tracefile.ScanAs(bytes.NewReader(recorded), tracefile.Hints{}, func(r *trace.Record) error {
 				if kind, ok := kinds[r.Op]; ok {
 					estimator.Record(kind, true, r.Block)
 				}

@@ -40,7 +40,8 @@ func (t *Trace) findNextUses() {
 	t.next = make([]uint32, len(t.events))
 	upcoming := make([]uint32, t.ids)
 	for now, e := range slices.Backward(t.events) {
-		if t.next[now], upcoming[e.id()] = upcoming[e.id()], 0; e.kind() == access {
+		t.next[now], upcoming[e.id()] = upcoming[e.id()], 0
+		if e.kind() == access {
 			upcoming[e.id()] = uint32(now)
 		}
 	}
@@ -61,7 +62,8 @@ func (s times) has(x uint32) bool { return s[0][x/64]>>(x%64)&1 != 0 }
 func (s times) add(x uint32) {
 	for _, level := range s {
 		was := level[x/64]
-		if level[x/64] |= 1 << (x % 64); was != 0 {
+		level[x/64] |= 1 << (x % 64)
+		if was != 0 {
 			return
 		}
 		x /= 64
@@ -74,7 +76,8 @@ func (s times) dropLatest() {
 		x = 64*x + bits.Len64(level[x]) - 1
 	}
 	for _, level := range s {
-		if level[x/64] &^= 1 << (x % 64); level[x/64] != 0 {
+		level[x/64] &^= 1 << (x % 64)
+		if level[x/64] != 0 {
 			return
 		}
 		x /= 64

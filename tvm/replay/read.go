@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/trace/tracefile"
 )
 
 // Options say how to read a trace. The zero value detects its format, and keeps all of it.
@@ -38,7 +39,7 @@ func ReadWith(r io.Reader, o Options) (*Trace, error) {
 		return nil, fmt.Errorf("--sample is a share from 0 to 1, such as 0.01, and not %v", o.Sample)
 	}
 	b, inBlocks := newBuilder(o.Sample), false
-	found, err := trace.ScanAs(r, trace.Hints{Name: o.Name, Format: o.Format, IDColumn: o.IDColumn}, func(record *trace.Record) error {
+	found, err := tracefile.ScanAs(r, tracefile.Hints{Name: o.Name, Format: o.Format, IDColumn: o.IDColumn}, func(record *trace.Record) error {
 		switch op := record.Op; {
 		case op <= trace.Free && !o.Pages:
 			if !inBlocks {
@@ -53,7 +54,8 @@ func ReadWith(r io.Reader, o Options) (*Trace, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b.notes = found.Notes; found.Format != trace.Ours {
+	b.notes = found.Notes
+	if found.Format != tracefile.Ours {
 		b.entryBytes = 0
 	}
 	if b.rate < o.Sample {
@@ -82,7 +84,8 @@ type builder struct {
 
 func newBuilder(sample float64) *builder {
 	b := &builder{Trace: &Trace{rate: 1}, latest: new(index), sampling: sample > 0}
-	if b.known = map[uint64]*index{0: b.latest}; b.sampling {
+	b.known = map[uint64]*index{0: b.latest}
+	if b.sampling {
 		b.rate = sample
 	}
 	return b
@@ -91,7 +94,8 @@ func newBuilder(sample float64) *builder {
 func (b *builder) keeps(rank uint32) bool { return float64(rank) < b.rate*(math.MaxUint32+1) }
 
 func (b *builder) add(kind event, source, key uint64, bytes int64) error {
-	if b.entryBytes = max(b.entryBytes, bytes); kind == access {
+	b.entryBytes = max(b.entryBytes, bytes)
+	if kind == access {
 		b.accesses++
 	}
 	var rank uint32
@@ -99,7 +103,8 @@ func (b *builder) add(kind event, source, key uint64, bytes int64) error {
 		for b.ids >= maxSampledIDs || len(b.events) >= maxSampledEvents {
 			b.halve()
 		}
-		if rank = uint32(mix(key+mix(source+1)) >> 32); !b.keeps(rank) {
+		rank = uint32(mix(key+mix(source+1)) >> 32)
+		if !b.keeps(rank) {
 			return nil
 		}
 	} else if b.ids == maxIDs || len(b.events) >= maxEvents {
@@ -113,7 +118,8 @@ func (b *builder) add(kind event, source, key uint64, bytes int64) error {
 	}
 	id := b.latest.find(key, uint32(b.ids))
 	if int(id) == b.ids {
-		if b.ids, b.present = b.ids+1, append(b.present, false); b.sampling {
+		b.ids, b.present = b.ids+1, append(b.present, false)
+		if b.sampling {
 			b.ranks = append(b.ranks, rank)
 		}
 	}

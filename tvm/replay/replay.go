@@ -83,7 +83,8 @@ func (t *Trace) Misses(p policy.Policy, size int) (misses int64, err error) {
 		id := e.id()
 		switch {
 		case e.kind() == free:
-			if p.Remove(id); held[id] {
+			p.Remove(id)
+			if held[id] {
 				held[id] = false
 				used--
 			}

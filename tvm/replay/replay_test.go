@@ -15,6 +15,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/testenv"
 	. "github.com/tvmsql/tvmsql/internal/testenv/dbtest"
 	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/trace/tracefile"
 	"github.com/tvmsql/tvmsql/tvm"
 	"github.com/tvmsql/tvmsql/tvm/policy"
 	"github.com/tvmsql/tvmsql/tvm/replay"
@@ -102,7 +103,8 @@ func TestNoPolicyBeatsTheOptimum(t *testing.T) {
 			for _, name := range policy.Names() {
 				create, _ := policy.Named(name)
 				misses, err := read.Misses(create(), size)
-				if testenv.Must(t, err); misses < read.Optimum(size) || name == "lru" && misses != read.LRU()(size) {
+				testenv.Must(t, err)
+				if misses < read.Optimum(size) || name == "lru" && misses != read.LRU()(size) {
 					t.Fatalf("seed %d, size %d: %s has %d misses, the optimum %d, and LRU's curve %d", seed, size, name, misses, read.Optimum(size), read.LRU()(size))
 				}
 			}
@@ -155,14 +157,15 @@ func run(t *testing.T, c tvm.Config, more ...string) (read *replay.Trace, missed
 	read, err = replay.Read(bytes.NewReader(out.Bytes()))
 	testenv.Must(t, err)
 	var misses int64
-	_, err = trace.Scan(&out, func(r *trace.Record) error {
+	_, err = tracefile.ScanAs(&out, tracefile.Hints{}, func(r *trace.Record) error {
 		if r.Missed {
 			misses++
 		}
 		return nil
 	})
 	// A block that was read ahead may never be used.
-	if stats = dir.Stats(); err != nil || misses < stats.Faults || misses > stats.Faults+stats.ReadAheads {
+	stats = dir.Stats()
+	if err != nil || misses < stats.Faults || misses > stats.Faults+stats.ReadAheads {
 		t.Fatalf("the trace has %d misses, and the directory %+v: %v", misses, stats, err)
 	}
 	return read, 100 * float64(misses) / float64(read.Accesses()), stats
@@ -177,7 +180,8 @@ func TestATracePredictsRealRuns(t *testing.T) {
 			testenv.Must(t, err)
 			_, real, _ := run(t, tvm.Config{Budget: budget, Policy: create, Codec: tvm.NoCompression})
 			predicted := 100 * float64(misses) / float64(recorded.Accesses())
-			if t.Logf("%s in %d MiB: %.1f%% predicted, %.1f%% real", name, budget>>20, predicted, real); math.Abs(predicted-real) > 3 || real < 3 {
+			t.Logf("%s in %d MiB: %.1f%% predicted, %.1f%% real", name, budget>>20, predicted, real)
+			if math.Abs(predicted-real) > 3 || real < 3 {
 				t.Fail()
 			}
 		}
@@ -195,7 +199,8 @@ func TestATracePredictsALongRun(t *testing.T) {
 		testenv.Must(t, err)
 		_, real, _ := run(t, tvm.Config{Budget: budget, Codec: tvm.NoCompression}, reads)
 		predicted := 100 * float64(misses) / float64(recorded.Accesses())
-		if t.Logf("in %d MiB: %.1f%% predicted, %.1f%% real", budget>>20, predicted, real); math.Abs(predicted-real) > 6 {
+		t.Logf("in %d MiB: %.1f%% predicted, %.1f%% real", budget>>20, predicted, real)
+		if math.Abs(predicted-real) > 6 {
 			t.Fail()
 		}
 	}

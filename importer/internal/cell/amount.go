@@ -24,7 +24,8 @@ const hardSpace = 0x1f // stands for every space that does not break
 
 // ReadAmount reads p with the given decimal mark. A thousands mark of 0 is any of the usual ones.
 func ReadAmount(p []byte, decimal, thousands byte) (a Amount) {
-	if p = Trim(p); len(p) == 0 || len(p) > 400 {
+	p = Trim(p)
+	if len(p) == 0 || len(p) > 400 {
 		return a
 	}
 	var room, more [64]byte
@@ -44,18 +45,21 @@ func ReadAmount(p []byte, decimal, thousands byte) (a Amount) {
 	if class == NotNumber || plain == nil {
 		return Amount{}
 	}
-	if a.Number = ReadNumber(plain, false); a.Class == NotNumber {
+	a.Number = ReadNumber(plain, false)
+	if a.Class == NotNumber {
 		return Amount{}
 	}
 	// With no fraction, 555 123 456 may be a telephone and 10.100.200.250 a host.
-	if a.Grouped = grouping != 0; thousands == 0 && !a.IsReal && (grouping == ' ' || grouping == '.' && bytes.Count(p, []byte(".")) > 2) {
+	a.Grouped = grouping != 0
+	if thousands == 0 && !a.IsReal && (grouping == ' ' || grouping == '.' && bytes.Count(p, []byte(".")) > 2) {
 		class = Doubtful
 	}
 	switch {
 	case beside == "":
 		a.Class = min(a.Class, class)
 	case isSymbol(beside):
-		if a.Symbol = beside; a.Class == Doubtful && !a.Rounded {
+		a.Symbol = beside
+		if a.Class == Doubtful && !a.Rounded {
 			a.Class = Sure
 		}
 	case a.Class == Sure && len(beside) <= 12 && (last < len(p) || a.IsReal):
@@ -102,7 +106,8 @@ func (a *Amount) undress(head, tail []byte) (sign string, class Class, beside st
 	}
 	trim := func(s string) string { return strings.Trim(s, " \x1f") }
 	before, after := trim(string(head)), trim(string(tail))
-	switch class = Sure; {
+	class = Sure
+	switch {
 	case strings.Count(before, "(") == 1 && strings.Count(after, ")") == 1:
 		before, after = strings.Replace(before, "(", "", 1), strings.Replace(after, ")", "", 1)
 		sign, class, a.Dressed = "-", Doubtful, true
@@ -113,7 +118,8 @@ func (a *Amount) undress(head, tail []byte) (sign string, class Class, beside st
 	case after == "-":
 		sign, after, class, a.Dressed = "-", "", Doubtful, true
 	}
-	if before, after = trim(before), trim(after); before != "" && after != "" {
+	before, after = trim(before), trim(after)
+	if before != "" && after != "" {
 		return "", NotNumber, ""
 	}
 	return sign, class, before + after

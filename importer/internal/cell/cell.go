@@ -44,11 +44,13 @@ func Trim(p []byte) []byte {
 // IsMissing reports text that stands for a missing value where a number or a date should be.
 func IsMissing(p []byte) bool {
 	var room [12]byte
-	if p = Trim(p); len(p) > len(room) {
+	p = Trim(p)
+	if len(p) > len(room) {
 		return false
 	}
 	for i, c := range p {
-		if room[i] = c; 'A' <= c && c <= 'Z' {
+		room[i] = c
+		if 'A' <= c && c <= 'Z' {
 			room[i] |= 0x20
 		}
 	}

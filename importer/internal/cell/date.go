@@ -33,7 +33,8 @@ var (
 
 // DateStyle says whether p is a date, and how it is written.
 func DateStyle(p []byte) Style {
-	switch p = Trim(p); {
+	p = Trim(p)
+	switch {
 	case len(p) < 4 || len(p) > 50 || !bytes.ContainsAny(p, "0123456789") || digitsAt(p, 0) > 4:
 		return NoDate
 	case iso.Match(p):
@@ -66,7 +67,8 @@ func ReadDate(p []byte, order string) (string, bool) {
 	}
 	var m []string
 	var year, month, day string
-	if m = yearFirst.FindStringSubmatch(text); m != nil {
+	m = yearFirst.FindStringSubmatch(text)
+	if m != nil {
 		year, month, day = m[1], m[2], m[3]
 	} else if m = yearLast.FindStringSubmatch(text); m != nil && order == "dmy" {
 		year, month, day = m[3]+m[4], m[2], m[1]

@@ -1,8 +1,8 @@
 // The operations of calls.h. Each returns one of SQLite's result codes, unless it says otherwise.
 #include "calls.h"
 #include "guards.h"
+#include "private.h"
 #include "rows.h"
-#include "settings.h"
 
 static i64 length(const char *text) {
   i64 n = 0;
@@ -34,9 +34,7 @@ static int open_database(struct frame *f, const char *path, int flags, bool name
   int code = port_open(path, &db, flags);
   f->results[0] = ADDRESS(db);
   f->message_size = 0;
-  if (code == SQLITE_OK && nameless) {
-    for (char *name = (char *)sqlite3_db_filename(db, "main"); *name; name++) *name = 0;
-  }
+  if (code == SQLITE_OK && nameless && !blank_name(db, path)) code = SQLITE_ERROR;
   return db ? report(f, db, code) : code;
 }
 

@@ -2,49 +2,11 @@
 //
 // SQLite has no way to wrap a function. So we define one of the same name on the connection, and
 // give it the stock one's flags and data, which keep such things as the use of an index for LIKE.
-// That needs the first fields of four private structs. What we find there is checked against what
-// EXPLAIN reports.
+// That needs its definition, which private.h finds.
 #pragma once
 
 #include "calls.h"
-
-typedef void sql_function(sqlite3_context *context, int count, sqlite3_value **arguments);
-
-struct definition {  // FuncDef
-  int16_t arity;
-  uint32_t flags;
-  void *data, *next;
-  sql_function *call;
-  void *final, *value;
-  sql_function *stock;  // xInverse, which only a window function uses
-  const char *name;
-};
-
-struct function_call {  // sqlite3_context
-  void *result;
-  struct definition *definition;
-};
-
-struct instruction {  // VdbeOp
-  uint8_t opcode, p4_type;
-  uint16_t p5;
-  int p1, p2, p3;
-  struct function_call *call;
-};
-
-struct program {  // Vdbe
-  sqlite3 *db;
-  void *previous, *next, *parse;
-  int counts[6];
-  i64 changes;
-  int statement;
-  i64 time, violations[3];
-  void *registers, *arguments, *cursors, *variables;
-  struct instruction *instructions;
-  int size;
-};
-
-enum { FUNCTION_IS_BUILT_IN = 0x00800000 };
+#include "private.h"
 
 // Less work than this is not worth a call to the host.
 enum { TRIVIAL_WORK = 100000 };
@@ -112,30 +74,15 @@ static inline void guard_regexp(sqlite3_context *context, int count, sqlite3_val
   call_guarded(context, count, arguments, (text + states) * states * (1 + states / 8));
 }
 
-static inline bool is_text(sqlite3_value *value, const char *wanted) {
-  const char *text = (const char *)sqlite3_value_text(value);
-  while (text && *text && *text == *wanted) text++, wanted++;
-  return text && *text == *wanted;
-}
-
-// explained_call returns the call that this row of an EXPLAIN shows, or NULL.
-static inline struct function_call *explained_call(sqlite3 *db, sqlite3_stmt *row) {
-  if (!is_text(sqlite3_column_value(row, 1), "Function")) return NULL;
-  i64 columns[5];
-  for (int i = 0; i < 5; i++) columns[i] = sqlite3_value_int64(sqlite3_column_value(row, i));
-  const struct program *program = (struct program *)row;
-  if (program->db != db || program->size <= columns[0] || program->size > 64) return NULL;
-  const struct instruction *i = &program->instructions[columns[0]];
-  return i->p1 == columns[2] && i->p2 == columns[3] && i->p3 == columns[4] ? i->call : NULL;
-}
-
 // find_definition takes an EXPLAIN of one call of a scalar function. It returns NULL on failure.
 static inline struct definition *find_definition(sqlite3 *db, const char *explain) {
   sqlite3_stmt *stmt = NULL;
-  struct function_call *call = NULL;
+  struct definition *found = NULL;
   sqlite3_prepare_v3(db, explain, -1, 0, &stmt, NULL);
-  while (stmt && !call && sqlite3_step(stmt) == SQLITE_ROW) call = explained_call(db, stmt);
-  struct definition *found = call ? call->definition : NULL;
+  while (stmt && !found && sqlite3_step(stmt) == SQLITE_ROW) {
+    const char *opcode = (const char *)sqlite3_value_text(sqlite3_column_value(stmt, 1));
+    if (after(opcode, "Function")) found = explained_definition(db, stmt);
+  }
   sqlite3_finalize(stmt);
   return found;
 }

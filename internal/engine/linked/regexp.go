@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 )
 
 // patterns is the regular expressions that a connection compiled last.
@@ -28,20 +30,9 @@ func (p *patterns) match(source []byte, caseless bool, text []byte) (bool, error
 		i = len(*p) - 1
 	}
 	if caseless {
-		text = lower(text)
+		return (*p)[i].MatchString(sqltext.Fold(string(text))), nil
 	}
 	return (*p)[i].Match(text), nil
-}
-
-// lower folds only ASCII, as SQLite does.
-func lower(text []byte) []byte {
-	text = slices.Clone(text)
-	for i, c := range text {
-		if 'A' <= c && c <= 'Z' {
-			text[i] += 'a' - 'A'
-		}
-	}
-	return text
 }
 
 var (
@@ -72,7 +63,7 @@ func respell(t string, caseless bool) string {
 		if strings.HasPrefix(p, `\u`) {
 			return `\x{` + p[2:] + `}`
 		} else if caseless && len(p) == 1 {
-			return string(lower([]byte(p)))
+			return sqltext.Fold(p)
 		}
 		return p
 	})

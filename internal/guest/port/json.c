@@ -3,27 +3,6 @@
 char *sqlite3_snprintf(int size, char *to, const char *format, ...);
 unsigned sqlite3_value_subtype(sqlite3_value *value);
 
-// SQLite's FuncDef, its Mem, and the start of its sqlite3_context.
-struct definition {
-  uint32_t fields[10];
-};
-
-struct sqlite3_value {
-  double real;
-  const char *text;
-  int size;
-  uint16_t flags;
-  uint8_t encoding, subtype;
-  sqlite3 *db;
-  uint32_t rest[4];
-};
-
-struct sqlite3_context {
-  sqlite3_value *result;
-  const struct definition *function;
-};
-
-enum { MEM_STR = 0x2, MEM_TERM = 0x200, MEM_SUBTYPE = 0x800, MEM_STATIC = 0x2000 };
 enum { UTF8 = 1, JSON_SUBTYPE = 'J' };
 
 // number is a value that the JSON functions take as JSON text.
@@ -60,7 +39,7 @@ static bool has_digits(sqlite3_value *value) {
 }
 
 static void json_call(sqlite3_context *context, int count, sqlite3_value **values) {
-  unsigned which = context->function - json_state.first;
+  unsigned which = ((struct function_call *)context)->definition - json_state.first;
   if (which >= JSON_FUNCTIONS) __builtin_trap();  // the context is laid out in some other way
   int reals = 0;
   for (int i = 0; i < count; i++) reals += has_digits(values[i]);

@@ -2,12 +2,11 @@
 //
 // SQL turns a real into 15 digits here (see port.c), which may read back as another real. JSON is
 // stored, so that would lose data. The host therefore puts json_call in the place of each JSON
-// function (see ../json.go). It hands the stock function each real as a JSON number that is exact.
+// function (see package private). It hands the stock function each real as a JSON number that is
+// exact.
 #pragma once
 
-#include "sqlite.h"
-
-typedef void sql_function(sqlite3_context *context, int count, sqlite3_value **values);
+#include "private.h"
 
 enum { JSON_FUNCTIONS = 64 };
 

@@ -51,13 +51,12 @@ void *tvm_reserve(int size) { return stock_heap.xMalloc(size); }
 
 void tvm_release(void *p) { stock_heap.xFree(p); }
 
-// tvm_install configures a SQLite that has initialised itself already, by lowering the flag that
-// says so. The few blocks allocated until now are never freed. It returns the addresses of
-// the states of the heap, the cache and the JSON functions, or NULL.
+// tvm_install configures a SQLite that has initialised itself already. The few blocks allocated
+// until now are never freed. It returns the addresses of the states of the heap, the cache and the
+// JSON functions, or NULL.
 void *tvm_install(int *initialised, int our_heap, int our_cache, int shared, int steps) {
   static void *const states[] = {&heap_state, &cache_state, &json_state};
-  if (*initialised != 1 || !json_check()) return NULL;
-  *initialised = 0;
+  if (!json_check() || !set_initialised(initialised, false)) return NULL;
   progress_steps = steps;
   int code = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
   if (!code) code = sqlite3_config(SQLITE_CONFIG_GETMALLOC, &stock_heap);
@@ -65,7 +64,7 @@ void *tvm_install(int *initialised, int our_heap, int our_cache, int shared, int
   if (!code && shared) code = sqlite3_config(SQLITE_CONFIG_LOOKASIDE, 0, 0);
   if (!code && our_heap) code = sqlite3_config(SQLITE_CONFIG_MALLOC, &heap_methods);
   if (!code && our_cache) code = sqlite3_config(SQLITE_CONFIG_PCACHE2, &cache_methods);
-  *initialised = 1;
+  set_initialised(initialised, true);
   return code ? NULL : (void *)states;
 }
 

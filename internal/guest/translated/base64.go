@@ -72,7 +72,8 @@ func appendDecoded(out, text []byte) []byte {
 				bits |= digit << (18 - 6*i)
 				continue
 			}
-			if size--; c != '=' && c < 128 {
+			size--
+			if c != '=' && c < 128 {
 				group = group[:i+1]
 				if strings.IndexByte(" \t\n\v\f\r", c) < 0 {
 					left = 0

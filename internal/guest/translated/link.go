@@ -1,6 +1,8 @@
 package translated
 
 import (
+	"encoding/binary"
+
 	"github.com/ncruces/go-sqlite3-wasm/v6/fts5"
 	"github.com/ncruces/go-sqlite3-wasm/v6/rtree"
 	"github.com/ncruces/go-sqlite3-wasm/v6/spellfix"
@@ -91,10 +93,15 @@ func (m *module) Xextend(db int32) int32 {
 // that we do not use, and so read the schema before the connection has its busy timeout and its other settings.
 func (p *place) Xsqlite3_prepare_v2(db, sql, size, stmt, tail int32) int32 {
 	if p.in.extending {
-		le.PutUint32(p.in.bytes()[uint32(stmt):], 0)
+		binary.LittleEndian.PutUint32(p.in.bytes()[uint32(stmt):], 0)
 		return 0
 	}
 	return p.Module.Xsqlite3_prepare_v2(db, sql, size, stmt, tail)
+}
+
+// Xsqlite3_config is not exported by the stock build.
+func (p *place) Xsqlite3_config(option, arguments int32) int32 {
+	return p.in.settings.Configure(p.in.bytes(), option, arguments)
 }
 
 // XbindText and Xsqlite3VtabCreateModule are private to SQLite in this build, so public functions stand in.
@@ -125,12 +132,5 @@ func (m *module) addFunction(name string, call func(context, count, values int32
 
 // argument returns one of an SQL function's values.
 func (m *module) argument(values int32, i int) int32 {
-	return int32(le.Uint32(m.bytes()[uint32(values)+4*uint32(i):]))
-}
-
-// replaceFunctions puts ours in the place of functions that SQLite calls through its table.
-func (m *module) replaceFunctions() {
-	for name, f := range replacements(m) {
-		(*m.X__indirect_function_table())[m.layout.slots[name]] = f
-	}
+	return int32(binary.LittleEndian.Uint32(m.bytes()[uint32(values)+4*uint32(i):]))
 }

@@ -6,16 +6,14 @@
 //
 //	module.go     an instance, and the calls into it
 //	link.go       links side modules to SQLite
-//	config.go     stands in for sqlite3_config, which the stock build does not export
-//	math.go       math functions more exact than the stock build's
-//	reals.go      15 digits for a real
-//	like.go       a quicker LIKE
+//	replace.go    puts Go functions in the place of some of SQLite's
 //	base64.go     an SQL function that the stock build lacks
 //	side/         our C, as "make guest" translates it
 package translated
 
 import (
 	"errors"
+	"fmt"
 	"runtime/debug"
 
 	sqlite "github.com/ncruces/go-sqlite3-wasm/v6"
@@ -24,6 +22,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/engine/hostfunc"
 	"github.com/tvmsql/tvmsql/internal/guest"
 	"github.com/tvmsql/tvmsql/internal/guest/translated/side"
+	"github.com/tvmsql/tvmsql/internal/sqlite/private"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
@@ -36,9 +35,9 @@ const stockPages = 6
 type module struct {
 	*sqlite.Module
 	*guest.Imports
-	memory  *guest.Memory
-	layout  *layout
-	regions hostfunc.Direct[int32]
+	memory   *guest.Memory
+	settings private.Settings
+	regions  hostfunc.Direct[int32]
 
 	side       *side.Module
 	extensions []Extension
@@ -66,13 +65,10 @@ func link(imports *guest.Imports, memory *guest.Memory) (_ guest.Module, err err
 	m := &module{Module: sqlite.New(&host{Imports: imports, memory: memory}), Imports: imports, memory: memory}
 	m.regions = hostfunc.Direct[int32]{Guest: hostfunc.NewGuest(nil), Memory: memory.Slice()}
 	m.X_initialize()
-	if m.layout, err = findLayout(m); err != nil {
-		return nil, err
+	if err := m.replaceFunctions(); err != nil {
+		return nil, fmt.Errorf("this release of github.com/ncruces/go-sqlite3-wasm/v6 is not built as tvmsql expects: %w", err)
 	}
 	m.linkSides()
-	m.replaceFunctions()
-	m.shortenReals()
-	m.quickenLike()
 	return m, nil
 }
 
@@ -81,7 +77,7 @@ var errNoMemory = errors.New("the system has no memory for it")
 func (m *module) Install(s engine.Settings, steps uint32) (_ guest.States, err error) {
 	defer guest.Catch(&err, debug.SetPanicOnFault(true))
 	return m.InstallSide(s, func(ourHeap, ourCache, shared int32) (uint32, error) {
-		return uint32(m.side.Xtvm_install(m.layout.config+configInitialised, ourHeap, ourCache, shared, int32(steps))), nil
+		return uint32(m.side.Xtvm_install(0, ourHeap, ourCache, shared, int32(steps))), nil
 	})
 }
 

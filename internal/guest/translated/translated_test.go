@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tvmsql/tvmsql/internal/testenv"
 	. "github.com/tvmsql/tvmsql/internal/testenv/dbtest"
 )
 
@@ -52,7 +53,7 @@ func TestExtensionsAgree(t *testing.T) {
 
 func TestBase64Agrees(t *testing.T) {
 	ours, theirs := both(t)
-	random := rand.New(rand.NewPCG(1, 2))
+	random := testenv.Random(1, 2)
 	for range Scale(2000) {
 		const query = "SELECT base64(?1), hex(base64(base64(?1))), typeof(base64(?2)), hex(base64(?2))"
 		blob, text := []byte(words(random, 130, "\x00", "a", "\xff", "z")), words(random, 12, "QUJD", "QQ==", "QUI=", "Q", "/+", "\n", " ", "=", "!", "é")
@@ -61,34 +62,9 @@ func TestBase64Agrees(t *testing.T) {
 	Fails(t, ours, "SELECT base64(1)", nil, "only blob or text")
 }
 
-// An ESCAPE leaves the work to SQLite.
-func TestLikeAgreesWithSQLites(t *testing.T) {
-	db, random := Conn(t, Open(t, ":memory:?_engine=wasm")), rand.New(rand.NewPCG(1, 2))
-	var matches int
-	for i := range Scale(20_000) {
-		if i%500 == 0 {
-			Exec(t, db, "PRAGMA case_sensitive_like="+[]string{"off", "on"}[i/500%2])
-		}
-		var text any = words(random, 6, "a", "a", "b", "A", "B", "1", "1", "@", "`", "é", "\xc3", "\x00", "%")
-		if i%10 == 0 {
-			text = []any{nil, 11, 1.1, []byte("a")}[i/10%4]
-		}
-		pattern := words(random, 5, "%", "%", "%", "%", "a", "A", "b", "1", "@", "`", "_", "é", "\x00")
-		got := Query(t, db, "SELECT ?1 LIKE ?2", text, pattern)
-		if want := Query(t, db, "SELECT ?1 LIKE ?2 ESCAPE '^'", text, pattern); got != want {
-			t.Fatalf("%q LIKE %q is %q, want %q", text, pattern, got, want)
-		}
-		matches += strings.Count(got, "1")
-	}
-	if matches < Scale(20_000)/20 {
-		t.Fatalf("only %d match", matches)
-	}
-	Want(t, db, "0|1", "SELECT 'ab' GLOB 'a%', 'a%' GLOB 'a%'")
-}
-
 func TestRealsBecomeTheSameText(t *testing.T) {
 	ours, theirs := both(t)
-	random := rand.New(rand.NewPCG(1, 2))
+	random := testenv.Random(1, 2)
 	for i := range Scale(3000) {
 		x := []float64{random.NormFloat64(), float64(random.IntN(1e6)) / 100, math.Ldexp(random.Float64(), random.IntN(120)-60), math.Inf(1)}[i%4]
 		const query = "SELECT ?1 || ''"

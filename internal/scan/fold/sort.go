@@ -33,7 +33,8 @@ func (t *keyTable) sorted(ctx context.Context) []ranked {
 	}
 	comparisons, cancelled := 0, false
 	slices.SortFunc(order, func(a, b ranked) int {
-		if comparisons++; comparisons%4096 == 0 {
+		comparisons++
+		if comparisons%4096 == 0 {
 			cancelled = ctx.Err() != nil
 		}
 		switch {
@@ -95,7 +96,8 @@ func sharedPrefix(v *vector.Vector, collation vector.Collation) int {
 		for n < len(prefix) && n < len(text) && prefix[n] == text[n] {
 			n++
 		}
-		if prefix = prefix[:n]; n == 0 {
+		prefix = prefix[:n]
+		if n == 0 {
 			break
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -52,7 +51,8 @@ func open(image []byte) (*File, error) {
 func newRows(wanted int, plainly bool) *Rows {
 	r := &Rows{Rowids: new(vector.Vector), Heap: new(vector.Heap), plainly: plainly}
 	for ; wanted > 0; wanted >>= 1 {
-		if r.Fields = append(r.Fields, nil); wanted&1 != 0 {
+		r.Fields = append(r.Fields, nil)
+		if wanted&1 != 0 {
 			r.Fields[len(r.Fields)-1] = &vector.Vector{Heap: r.Heap}
 		}
 	}
@@ -148,7 +148,7 @@ func small(t testing.TB) []byte {
 }
 
 func TestDamageIsAnErrorOrUnseen(t *testing.T) {
-	sound, random, failures := small(t), rand.New(rand.NewPCG(2, 5)), 0
+	sound, random, failures := small(t), testenv.Random(2, 5), 0
 	for range 2000 {
 		image := bytes.Clone(sound)
 		for range 1 + random.IntN(3) {

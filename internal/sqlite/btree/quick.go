@@ -88,7 +88,8 @@ func (f *File) start(cursors []cursor, page *window, pointers []byte) bool {
 	for i := range cursors {
 		at := uint32(be.Uint16(pointers[2*i:]))
 		size := uint32(page[uint16(at)])
-		if at++; size >= 0x80 {
+		at++
+		if size >= 0x80 {
 			second := uint32(page[uint16(at)])
 			size, at = size&0x7f<<7|second|second&0x80<<16, at+1 // a third byte makes it too large
 		}
@@ -145,7 +146,8 @@ func take(cursors []cursor, page *window, kinds []vector.Kind, values []uint64, 
 			continue
 		}
 		value := uint64(int64(be.Uint64(page[uint16(from):]))>>(f.shift&63)&int64(f.mask) + int64(f.add))
-		if values[i] = value; f.kind == strange || value<<1 > math.MaxUint64>>53<<53 && f.kind == vector.Real { // a NaN
+		values[i] = value
+		if f.kind == strange || value<<1 > math.MaxUint64>>53<<53 && f.kind == vector.Real { // a NaN
 			return false
 		}
 	}

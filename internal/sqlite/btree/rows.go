@@ -83,7 +83,8 @@ func (f *File) Read(r *Rows, leaves []Leaf, within Range) error {
 }
 
 func (r *Rows) resize(n int) {
-	if r.Count = n; r.Rowids != nil {
+	r.Count = n
+	if r.Rowids != nil {
 		r.Rowids.Resize(n)
 	}
 	for _, v := range r.Fields {
@@ -181,7 +182,8 @@ func (r *Rows) decode(row int, record []byte, base int) (need uint64) {
 		serial := uint64(types[at])
 		at++
 		if serial >= 0x80 {
-			if serial, at = varint(types, at-1); at > len(types) || serial >= wrongRecord {
+			serial, at = varint(types, at-1)
+			if at > len(types) || serial >= wrongRecord {
 				return wrongRecord
 			}
 		}

@@ -122,7 +122,8 @@ func (w *Walk) advance() (err error) {
 		w.path = w.path[:len(w.path)-1]
 	}
 	for {
-		if w.steps++; w.steps > w.file.pages {
+		w.steps++
+		if w.steps > w.file.pages {
 			return damaged("a table has a page twice")
 		}
 		w.ahead, err = w.path[len(w.path)-1].child()

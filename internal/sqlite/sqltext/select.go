@@ -9,6 +9,7 @@ import (
 type PlainSelect struct {
 	Schema, Table string
 	Items         []string // a column's name, "*", or "" for any other expression
+	Tail          string   // what follows the table, in lower case, with a space between tokens
 }
 
 // ReadPlainSelect takes a valid statement, and reports whether it is such a query. It says no where it is in doubt.
@@ -23,15 +24,16 @@ func ReadPlainSelect(sql string) (q PlainSelect, ok bool) {
 	}
 	list, source := tokens[1:from], tokens[from+1:]
 	if end := find("where", "order", "limit"); end > from {
-		source = tokens[from+1 : end]
+		source, q.Tail = tokens[from+1:end], Fold(strings.Join(tokens[end:], " "))
 	}
 	if len(source) > 2 && source[1] == "." {
-		q.Schema, source = unquote(source[0]), source[2:]
+		q.Schema, source = Unquote(source[0]), source[2:]
 	}
 	if len(source) == 0 || !isAlias(source[1:]) {
 		return q, false
 	}
-	if q.Table = unquote(source[0]); oneOf(list[0], "distinct", "all") {
+	q.Table = Unquote(source[0])
+	if oneOf(list[0], "distinct", "all") {
 		list = list[1:]
 	}
 	for len(list) > 0 {
@@ -40,10 +42,10 @@ func ReadPlainSelect(sql string) (q PlainSelect, ok bool) {
 		for list = list[min(end+1, len(list)):]; len(item) > 2 && item[1] == "."; {
 			item = item[2:]
 		}
-		if len(item) == 0 || !isAlias(item[1:]) || item[0][0] == '\'' || oneOf(item[0], "null", "not") || item[0] != "*" && unquote(item[0]) == "*" {
+		if len(item) == 0 || !isAlias(item[1:]) || item[0][0] == '\'' || oneOf(item[0], "null", "not") || item[0] != "*" && Unquote(item[0]) == "*" {
 			item = []string{`""`}
 		}
-		q.Items = append(q.Items, unquote(item[0]))
+		q.Items = append(q.Items, Unquote(item[0]))
 	}
 	return q, true
 }
@@ -52,7 +54,8 @@ func isAlias(tokens []string) bool {
 	return len(tokens) == 0 || len(tokens) == 1 && tokens[0] != ")" || len(tokens) == 2 && oneOf(tokens[0], "as")
 }
 
-func unquote(token string) string {
+// Unquote returns a name or a text without its quotes, of any kind, and any other token as it is.
+func Unquote(token string) string {
 	switch quote := token[:1]; {
 	case len(token) < 2:
 	case quote == "[":

@@ -113,7 +113,8 @@ func next(sql string, at int) (s Statement, ok bool) {
 			continue
 		}
 		if !ok {
-			if ok, s.Offset = true, at-n; kind == word {
+			ok, s.Offset = true, at-n
+			if kind == word {
 				s.Keyword = text
 			}
 		}

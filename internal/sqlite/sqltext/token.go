@@ -102,14 +102,16 @@ func OneLine(sql string) string {
 	for gap := false; sql != ""; {
 		kind, n := token(sql)
 		text := sql[:n]
-		if sql = sql[n:]; kind == space {
+		sql = sql[n:]
+		if kind == space {
 			gap = b.Len() > 0
 			continue
 		}
 		if gap {
 			b.WriteByte(' ')
 		}
-		if gap = false; text[0] == '\'' {
+		gap = false
+		if text[0] == '\'' {
 			text = strings.ReplaceAll(text, "\n", "'||char(10)||'")
 		}
 		b.WriteString(text)

@@ -241,7 +241,8 @@ func (p *parser) call(e *Expr) {
 		e.add(term.Expr)
 	}
 	p.need(")")
-	if e.Filtered = p.take("filter", "(", "where"); e.Filtered {
+	e.Filtered = p.take("filter", "(", "where")
+	if e.Filtered {
 		e.add(p.expr())
 		p.need(")")
 	}

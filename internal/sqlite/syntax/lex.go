@@ -87,10 +87,8 @@ func first(sql string) token {
 		t.kind = parameter
 	case sqltext.IsPlainName(s):
 		t.kind, t.value = word, sqltext.Fold(s)
-	case len(s) > 1 && c == '[':
-		t.kind, t.value = quotedName, s[1:len(s)-1]
 	case len(s) > 1:
-		t.kind, t.value = quotedName, strings.ReplaceAll(s[1:len(s)-1], s[:1]+s[:1], s[:1])
+		t.kind, t.value = quotedName, sqltext.Unquote(s)
 		if c == '\'' {
 			t.kind = text
 		}

@@ -83,7 +83,8 @@ func (p *parser) name() string {
 
 // list reads one item or more, with commas between them.
 func (p *parser) list(item func()) {
-	for item(); p.take(","); {
+	item()
+	for p.take(",") {
 		item()
 	}
 }
@@ -105,7 +106,8 @@ func (p *parser) skipGroup() {
 
 // nest is called on the way into anything that can hold itself, and what it returns on the way out.
 func (p *parser) nest() (leave func()) {
-	if p.depth++; p.depth > maxDepth && p.err == nil {
+	p.depth++
+	if p.depth > maxDepth && p.err == nil {
 		p.err = errors.New("it is nested too deeply")
 		p.fail()
 	}

@@ -69,7 +69,8 @@ func Parse(sql string) (*Statement, error) {
 		return nil, errors.New("it is not a query")
 	}
 	p.query(false)
-	if p.take(";"); p.peek(0).kind != end {
+	p.take(";")
+	if p.peek(0).kind != end {
 		p.fail()
 	}
 	if p.err != nil {
@@ -294,7 +295,8 @@ func (p *parser) table(s *Source) {
 	if p.take(".") {
 		s.Schema, s.Name = s.Name, p.name()
 	}
-	if s.Stored = !p.take("("); !s.Stored {
+	s.Stored = !p.take("(")
+	if !s.Stored {
 		p.skipGroup()
 	}
 }

@@ -69,7 +69,8 @@ func (n *Loan) Stands() bool {
 func (n *Loan) Ask(want int64) (halvings int) {
 	l := n.ledger
 	l.mu.Lock()
-	if l.wanted += want - n.want; want > 0 {
+	l.wanted += want - n.want
+	if want > 0 {
 		l.loans[n] = struct{}{}
 	} else {
 		delete(l.loans, n)
@@ -100,7 +101,8 @@ const reviewPause = 100 * time.Millisecond
 
 // Review has every borrower ask again.
 func (l *Ledger) Review() {
-	if l.terms.Add(1); l.reviewing.CompareAndSwap(false, true) {
+	l.terms.Add(1)
+	if l.reviewing.CompareAndSwap(false, true) {
 		go l.review()
 	}
 }
@@ -114,7 +116,8 @@ func (l *Ledger) review() {
 		n.visit(!n.used.Swap(false))
 	}
 	time.AfterFunc(reviewPause, func() {
-		if l.reviewing.Store(false); l.terms.Load() != terms && l.reviewing.CompareAndSwap(false, true) {
+		l.reviewing.Store(false)
+		if l.terms.Load() != terms && l.reviewing.CompareAndSwap(false, true) {
 			l.review()
 		}
 	})

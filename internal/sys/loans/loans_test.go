@@ -32,7 +32,8 @@ func TestLoansNeverPassTheFundAndEndUpFair(t *testing.T) {
 			t.Fatalf("step %d got %d, and %d are lent", i, got, l.lent.Load())
 		}
 	}
-	if l.fund.Store(1250); late.Stands() || late.Ask(1000) != 0 {
+	l.fund.Store(1250)
+	if late.Stands() || late.Ask(1000) != 0 {
 		t.Error("a short loan did not grow")
 	}
 }
@@ -43,7 +44,8 @@ func TestACacheFollowsItsBudget(t *testing.T) {
 	var size atomic.Int64
 	loans.Init(&owner.Cache, 400, size.Store)
 	loans.Offer(&owner, ledger)
-	if loans.Renew(&owner.Cache); size.Load() != 400 || l.lent.Load() != 800 {
+	loans.Renew(&owner.Cache)
+	if size.Load() != 400 || l.lent.Load() != 800 {
 		t.Fatal(size.Load(), l.lent.Load())
 	}
 	l.fund.Store(250)
@@ -54,7 +56,8 @@ func TestACacheFollowsItsBudget(t *testing.T) {
 		}
 		return nil
 	})
-	if loans.End(&owner.Cache); size.Load() != 0 || l.lent.Load() != 0 {
+	loans.End(&owner.Cache)
+	if size.Load() != 0 || l.lent.Load() != 0 {
 		t.Fatal(size.Load(), l.lent.Load())
 	}
 }

@@ -118,7 +118,8 @@ func (f *File) Write(data []byte, sizes []int) ([]int64, error) {
 			data = data[Padded(size):]
 		}
 		inHoles, holeErr := f.write(data, sizes[len(offsets):], false)
-		if offsets = append(offsets, inHoles...); holeErr == nil {
+		offsets = append(offsets, inHoles...)
+		if holeErr == nil {
 			err = nil
 		}
 	}

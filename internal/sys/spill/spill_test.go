@@ -44,7 +44,8 @@ func TestChurn(t *testing.T) {
 				held, live = held+len(data), append(live, record{offsets[0], data})
 				continue
 			}
-			if refused++; !errors.Is(err, refusal) || held < size/2 {
+			refused++
+			if !errors.Is(err, refusal) || held < size/2 {
 				t.Fatalf("holding %d bytes: %v", held, err)
 			}
 			for range 5 {

@@ -69,7 +69,8 @@ func (p Proof) Do(ctx context.Context, s Settings) (err error) {
 		}
 		failure := recover()
 		stop, ok := failure.(abort)
-		if err = errors.Join(errors.Join(r.misses...), stop.error, os.RemoveAll(r.Folder)); failure != nil && !ok {
+		err = errors.Join(errors.Join(r.misses...), stop.error, os.RemoveAll(r.Folder))
+		if failure != nil && !ok {
 			panic(failure)
 		}
 	}()
@@ -105,7 +106,8 @@ type DB struct {
 
 func (r *Run) directory() *tvm.Directory {
 	dir, err := tvm.New(r.Tiers)
-	if r.Must(err); r.Directory == nil {
+	r.Must(err)
+	if r.Directory == nil {
 		return dir
 	}
 	r.Must(r.Directory.SetBudget(dir.Stats().BudgetBytes))
@@ -140,7 +142,8 @@ func (r *Run) Guest() string {
 	r.Must(err)
 	defer db.Close()
 	stats, err := tvmsql.ReadStats(db)
-	if r.Must(err); stats.Engine == "native" || stats.Engine == "wasm64-plain" {
+	r.Must(err)
+	if stats.Engine == "native" || stats.Engine == "wasm64-plain" {
 		return "wasm"
 	}
 	return stats.Engine

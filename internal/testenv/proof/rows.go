@@ -69,7 +69,8 @@ func (db *DB) Verify(want Rows, query string, visit func(b []byte)) {
 	var b sql.RawBytes
 	for rows.Next() {
 		r.Must(rows.Scan(&id, &b))
-		if sum += term(id, b); visit != nil {
+		sum += term(id, b)
+		if visit != nil {
 			visit(b)
 		}
 		count++

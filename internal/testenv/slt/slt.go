@@ -69,7 +69,8 @@ func Run(ctx context.Context, conn *sql.Conn, script string) (ran int, failures 
 		} else if len(words) > 1 && words[0] == "query" {
 			check(ctx, conn, &f, append(words[1:], "", ""), labels)
 		}
-		if ran++; f.Got != f.Want {
+		ran++
+		if f.Got != f.Want {
 			failures = append(failures, f)
 		}
 	}

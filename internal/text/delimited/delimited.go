@@ -86,7 +86,8 @@ func (r *Reader) Read() ([][]byte, error) {
 			r.skipLine()
 		}
 		rest := r.buffer[r.at:]
-		if r.Line, r.Raw = r.nextLine, rest; len(rest) == 0 && r.err != nil {
+		r.Line, r.Raw = r.nextLine, rest
+		if len(rest) == 0 && r.err != nil {
 			return nil, r.err
 		}
 		if mark := r.format.Comment; mark != "" && bytes.HasPrefix(rest, []byte(mark)) {

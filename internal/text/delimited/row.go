@@ -36,7 +36,8 @@ func (r *Reader) parse(p []byte, final bool) (n, lines int, err error) {
 			end = r.stop(p, at)
 			field = p[at:end]
 		}
-		if r.fields = append(r.fields, field); len(r.fields) > MaxFields {
+		r.fields = append(r.fields, field)
+		if len(r.fields) > MaxFields {
 			return 0, 0, fmt.Errorf("the row has more than %d fields", MaxFields)
 		}
 		if r.format.Spaces > 0 {
@@ -157,7 +158,8 @@ func (r *Reader) closingQuote(p []byte, at int, escaped *bool) int {
 func (r *Reader) quoted(p []byte, from int, final bool) (field []byte, end int, err error) {
 	escaped := false
 	for at := from; ; at, escaped = at+2, true {
-		if at = r.closingQuote(p, at, &escaped); at < 0 && final {
+		at = r.closingQuote(p, at, &escaped)
+		if at < 0 && final {
 			return nil, 0, ErrQuote
 		} else if at < 0 {
 			return nil, 0, errShort
@@ -167,7 +169,8 @@ func (r *Reader) quoted(p []byte, from int, final bool) (field []byte, end int, 
 		}
 		field, end = p[from:at], r.skipPadding(p, at+1)
 		if end == len(p) || r.stops[p[end]] {
-			if r.Quoted = append(r.Quoted, len(r.fields)); escaped {
+			r.Quoted = append(r.Quoted, len(r.fields))
+			if escaped {
 				r.escaped = append(r.escaped, len(r.fields))
 			}
 			return field, end, nil

@@ -35,7 +35,8 @@ func AppendReal(out []byte, x float64) []byte {
 	case size != 0 && size < 1e-5 || size >= 1e16:
 		style = 'e'
 	}
-	if out = strconv.AppendFloat(out, x, style, -1, 64); !bytes.ContainsAny(out[start:], ".e") {
+	out = strconv.AppendFloat(out, x, style, -1, 64)
+	if !bytes.ContainsAny(out[start:], ".e") {
 		out = append(out, ".0"...)
 	}
 	return out

@@ -61,7 +61,8 @@ func (r *Router) FailedRead() sqlerr.Code { return r.failedRead }
 
 // Cause returns what the files know about a failure with that code, or nil.
 func (r *Router) Cause(code sqlerr.Code) error {
-	switch code = code.Primary(); {
+	code = code.Primary()
+	switch {
 	case r.cause != nil && r.cause.Code == code:
 		return r.cause.Cause
 	case code == sqlerr.ReadOnly:

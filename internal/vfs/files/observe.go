@@ -1,8 +1,7 @@
 package files
 
 import (
-	"github.com/ncruces/go-sqlite3/vfs"
-
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/trace"
 	"github.com/tvmsql/tvmsql/tvm"
 )

@@ -4,9 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 )
 
 // pragmas is what the files have seen of the pragmas that SQLite compiled in this call.
@@ -22,7 +21,8 @@ type pragmas struct {
 func (f *File) Pragma(name, value string) sqlerr.Code {
 	r := f.router
 	r.addressed = f
-	switch value = strings.ToLower(value); strings.ToLower(name) {
+	value = strings.ToLower(value)
+	switch strings.ToLower(name) {
 	case "temp_store":
 		if strings.HasPrefix(value, "2") || value == "memory" {
 			return sqlerr.OK

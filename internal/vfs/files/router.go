@@ -17,15 +17,14 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/sys/loans"
 	"github.com/tvmsql/tvmsql/internal/trace"
 	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/internal/vfs/vfsdisk"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
 // Copies says for which files the page cache keeps page copies.
@@ -88,7 +87,7 @@ type Router struct {
 
 	caller   Caller
 	recorder *trace.Slot
-	regions  *vfstvm.VFS
+	regions  *vfsregion.VFS
 	mounts   []Location
 	asked    map[string]Location
 	opening  bool    // a database is being opened by the program, not by SQL
@@ -104,7 +103,7 @@ type Router struct {
 
 // New returns a router with no open file.
 func New(c Config, caller Caller) *Router {
-	return &Router{Config: c, caller: caller, recorder: trace.SlotOf(c.Directory), regions: vfstvm.New(c.Directory), asked: map[string]Location{}}
+	return &Router{Config: c, caller: caller, recorder: trace.SlotOf(c.Directory), regions: vfsregion.New(c.Directory), asked: map[string]Location{}}
 }
 
 // Mount calls open with the name under which SQLite can open l. A database that
@@ -136,7 +135,7 @@ const ArchiveVFS = "tvm-archive"
 // RouteOf gives ByDefault for any name but those of our other two.
 func RouteOf(vfsName string) Route {
 	switch vfsName {
-	case vfstvm.Name:
+	case vfsregion.Name:
 		return ToMemory
 	case ArchiveVFS:
 		return ToArchive
@@ -191,7 +190,7 @@ func (r *Router) Access(route Route, name []byte, flags vfs.AccessFlag) (bool, s
 	if r.Confined && flags != vfs.ACCESS_EXISTS {
 		return false, sqlerr.OK
 	}
-	if route != ByDefault { // see vfstvm.VFS.Access
+	if route != ByDefault { // see vfsregion.VFS.Access
 		return false, sqlerr.OK
 	}
 	l, ok := r.asked[string(name)]
@@ -243,7 +242,8 @@ func (r *Router) Open(route Route, name string, flags vfs.OpenFlag) (*File, vfs.
 	}
 	f := &File{router: r, file: file, name: l.Name, flags: flags, remote: l.Remote, route: route, home: l.VFS, temporary: name == ""}
 	f.main = flags&vfs.OPEN_MAIN_DB != 0 && !f.temporary
-	if f.disk, _ = file.(*vfsdisk.File); f.disk != nil && f.disk.Denial() != nil {
+	f.disk, _ = file.(*vfsdisk.File)
+	if f.disk != nil && f.disk.Denial() != nil {
 		r.denial = f.disk.Denial()
 	}
 	if in, ok := file.(interface{ InRegion() *tvm.Region }); ok {
@@ -261,7 +261,8 @@ func (r *Router) Open(route Route, name string, flags vfs.OpenFlag) (*File, vfs.
 	if waits, ok := file.(interface{ UseContext(func() context.Context) }); ok {
 		waits.UseContext(r.caller.Context)
 	}
-	switch f.Copies = r.Copies; {
+	f.Copies = r.Copies
+	switch {
 	case !f.main || r.Copies == CopiesAuto && f.region != nil:
 		f.Copies = CopiesOff
 	case r.Copies == CopiesAuto && f.disk == nil:

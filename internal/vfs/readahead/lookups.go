@@ -120,7 +120,8 @@ func (r *Reader) findLookups(leaf uint32) guesser {
 			} else {
 				l.rowids = l.values(page, cell+1, page.Cells())
 			}
-			if l.root, l.height = r.findRoot(leaf); l.root == 0 {
+			l.root, l.height = r.findRoot(leaf)
+			if l.root == 0 {
 				return nil
 			}
 			l.outer = r.scanFrom(number, kind, backward)
@@ -155,7 +156,8 @@ func explain(page *btree.Page, ranges []btree.Range) (cell, field int, backward,
 
 // findRoot returns that of the table which has the last leaf, or 0. SQLite may have had the root in its cache for ever, so the schema is asked.
 func (r *Reader) findRoot(leaf uint32) (root uint32, height int) {
-	if root, height, _ = r.searchRoots(leaf); root != 0 {
+	root, height, _ = r.searchRoots(leaf)
+	if root != 0 {
 		return root, height
 	}
 	r.readRoots()
@@ -176,7 +178,8 @@ func (r *Reader) searchRoots(leaf uint32) (root uint32, height int, absent []uin
 			if page == nil || page.Kind != btree.TableInterior {
 				break
 			}
-			if number = page.Child(page.Find(rowid)); number == leaf {
+			number = page.Child(page.Find(rowid))
+			if number == leaf {
 				r.roots = slices.Insert(slices.Delete(r.roots, i, i+1), 0, root)
 				return root, height, nil
 			}

@@ -20,15 +20,15 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ncruces/go-sqlite3/vfs"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
 	"github.com/tvmsql/tvmsql/internal/sys/loans"
 	"github.com/tvmsql/tvmsql/internal/sys/origin"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
 const _ = uint(tvm.BlockSize-history.BlockSize) + uint(history.BlockSize-tvm.BlockSize) // they must be equal
@@ -36,7 +36,7 @@ const _ = uint(tvm.BlockSize-history.BlockSize) + uint(history.BlockSize-tvm.Blo
 // database is one in an archive, open in this process.
 type database struct {
 	key
-	local   *vfstvm.Database
+	local   *vfsregion.Database
 	log     *slog.Logger
 	users   int // handles; the registry guards it
 	endLoan func()
@@ -66,7 +66,7 @@ type key struct {
 }
 
 func newDatabase(k key, dir *tvm.Directory) (*database, error) {
-	local, err := vfstvm.Create(dir)
+	local, err := vfsregion.Create(dir)
 	if err != nil {
 		return nil, err
 	}

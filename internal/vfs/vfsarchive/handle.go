@@ -10,12 +10,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/history"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
+	"github.com/tvmsql/tvmsql/internal/vfs/vfsregion"
 	"github.com/tvmsql/tvmsql/tvm"
-	"github.com/tvmsql/tvmsql/vfstvm"
 )
 
 // registry has the databases that are open. One that names a version is not shared, and is not here.
@@ -37,7 +36,7 @@ type Config struct {
 
 // Handle is one user of a database, such as a sql.DB. It is the VFS in which every name opens that.
 type Handle struct {
-	*vfstvm.VFS
+	*vfsregion.VFS
 	db     *database
 	config Config
 	users  atomic.Int64 // itself, and its files
@@ -90,7 +89,7 @@ func (h *Handle) writable() bool { return h.config.Flags&vfs.OPEN_READWRITE != 0
 func (h *Handle) creates() bool  { return h.config.Flags&vfs.OPEN_CREATE != 0 }
 
 // Local returns the region database, which is good until Close.
-func (h *Handle) Local() *vfstvm.Database { return h.db.local }
+func (h *Handle) Local() *vfsregion.Database { return h.db.local }
 
 // Close stores the commits that are waiting. Files that are still open go on working, and store each commit at once.
 func (h *Handle) Close() (err error) {
@@ -222,7 +221,8 @@ func (h *Handle) term(ctx context.Context) (t *term, err error) {
 	if !h.writable() {
 		return nil, sqlerr.ReadOnly
 	}
-	if t = h.db.term.Load(); t == nil {
+	t = h.db.term.Load()
+	if t == nil {
 		t, err = h.db.takeOver(ctx, h.conflict)
 	}
 	if err != nil {

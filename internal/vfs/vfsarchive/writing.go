@@ -161,7 +161,8 @@ func (x *transaction) commitAlone(ctx context.Context) (version int64, err error
 	view, err := t.store(ctx, snapshot, x.dirty, x.cut, x.staged)
 	if err != nil {
 		t.backlog.putBack(lazy, err)
-		if x.unsure = errors.Is(err, sqlerr.ErrUnsure); x.unsure {
+		x.unsure = errors.Is(err, sqlerr.ErrUnsure)
+		if x.unsure {
 			t.inDoubt = true
 			t.trouble()
 		}

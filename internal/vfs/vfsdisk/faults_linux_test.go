@@ -115,7 +115,8 @@ func TestALinkInThePlaceOfASideFileIsRefused(t *testing.T) {
 			if text, _ := os.ReadFile(target); string(text) != notes {
 				t.Fatalf("%s%s: the link's target now holds %.40q", suffix, parameters, text)
 			}
-			if WantError(t, err, nil); parameters == "" || mode == "wal" {
+			WantError(t, err, nil)
+			if parameters == "" || mode == "wal" {
 				WantError(t, err, tvmsql.ErrCantOpen, path+suffix, "symbolic link")
 			}
 		}

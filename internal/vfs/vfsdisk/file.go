@@ -9,9 +9,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/ncruces/go-sqlite3/vfs"
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 )
 
 // File is an open disk file. The calls that can come after SQLite's commit point say so when they fail.

@@ -23,9 +23,11 @@ func (*File) HasIndex() bool { return canMap }
 func (f *File) openIndex() error {
 	name := f.file.Name() + "-shm"
 	index, err := openLike(name, os.O_RDWR|os.O_CREATE, f.file.Name())
-	if f.indexRO = denied(err); f.indexRO {
+	f.indexRO = denied(err)
+	if f.indexRO {
 		var again error
-		if index, again = openDirect(name, os.O_RDONLY, 0); again == nil {
+		index, again = openDirect(name, os.O_RDONLY, 0)
+		if again == nil {
 			err = nil
 		}
 	}

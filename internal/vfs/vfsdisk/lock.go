@@ -3,7 +3,7 @@ package vfsdisk
 import (
 	"errors"
 
-	"github.com/ncruces/go-sqlite3/vfs"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 )
 
 // span is a range of bytes that SQLite locks: https://sqlite.org/lockingv3.html

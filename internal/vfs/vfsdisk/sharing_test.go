@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"strconv"
@@ -77,7 +76,7 @@ func TestKilledAtRandomMoments(t *testing.T) {
 	for _, mode := range modes {
 		t.Run(mode, func(t *testing.T) {
 			t.Parallel()
-			path, random, recoveries := Path(t), rand.New(rand.NewPCG(4, 2)), 0
+			path, random, recoveries := Path(t), testenv.Random(4, 2), 0
 			SQLite(t, path, "PRAGMA journal_mode="+mode, `CREATE TABLE log(id INTEGER PRIMARY KEY, padding);
 				CREATE TABLE wide AS SELECT 0 AS n, '' AS padding FROM generate_series(1, 200)`)
 			for round := 0; round < Scale(100) || recoveries == 0 && round < 1000; round++ {
@@ -98,7 +97,8 @@ func TestKilledAtRandomMoments(t *testing.T) {
 				Want(t, db, "1|1|1|ok", check)
 				testenv.Must(t, db.Close())
 			}
-			if t.Logf("%d kills left something to recover", recoveries); recoveries == 0 {
+			t.Logf("%d kills left something to recover", recoveries)
+			if recoveries == 0 {
 				t.Fail()
 			}
 		})

@@ -16,9 +16,8 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 )
 
 // VFS opens named files. It makes no temporary ones.
@@ -57,7 +56,8 @@ func (VFS) FullPathname(name string) (string, error) {
 		if err != nil {
 			return filepath.Abs(path)
 		}
-		if name = target; !filepath.IsAbs(target) {
+		name = target
+		if !filepath.IsAbs(target) {
 			name = dir + string(filepath.Separator) + target
 		}
 	}
@@ -114,7 +114,8 @@ func (v VFS) Open(name string, flags vfs.OpenFlag) (vfs.File, vfs.OpenFlag, erro
 	f.file, err = openLike(name, mode, databaseOf(name, flags))
 	if denied(err) && mode != os.O_RDONLY {
 		var again error
-		if f.file, again = openDirect(name, os.O_RDONLY, 0); again == nil {
+		f.file, again = openDirect(name, os.O_RDONLY, 0)
+		if again == nil {
 			f.denial, err = err, nil
 			flags = flags&^(vfs.OPEN_READWRITE|vfs.OPEN_CREATE) | vfs.OPEN_READONLY
 		} else if f.syncDir && errors.Is(again, fs.ErrNotExist) {

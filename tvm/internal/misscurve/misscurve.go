@@ -85,7 +85,8 @@ func (e *Estimator) Record(kind Kind, missed bool, block uint32) {
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.pending = append(e.pending, event{block, kind}); len(e.pending) == batch {
+	e.pending = append(e.pending, event{block, kind})
+	if len(e.pending) == batch {
 		e.catchUp()
 	}
 }
@@ -98,7 +99,8 @@ func (e *Estimator) catchUp() {
 			e.halve()
 		}
 		if halvings := e.halvings.Load(); has(event.block, halvings) {
-			if e.apply(event, float64(uint64(1)<<halvings), e.Policy); event.kind == Access {
+			e.apply(event, float64(uint64(1)<<halvings), e.Policy)
+			if event.kind == Access {
 				e.sampled++
 			}
 		}
@@ -134,7 +136,8 @@ func (e *Estimator) resize() {
 	halvings := e.halvings.Load()
 	for i := range e.caches {
 		m := &e.caches[i]
-		if m.size = (e.Room(e.Budgets[i]) + 1<<halvings/2) >> halvings; m.size < leastEntries {
+		m.size = (e.Room(e.Budgets[i]) + 1<<halvings/2) >> halvings
+		if m.size < leastEntries {
 			*m = miniature{dropped: true}
 		}
 	}
@@ -150,7 +153,8 @@ type Point struct {
 func (e *Estimator) Curve() (points []Point) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.catchUp(); e.accesses < leastAccesses || e.sampled < leastSampled {
+	e.catchUp()
+	if e.accesses < leastAccesses || e.sampled < leastSampled {
 		return nil
 	}
 	for i, m := range e.caches {

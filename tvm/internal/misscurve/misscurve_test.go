@@ -25,7 +25,8 @@ func TestUniformAccessMissesByTheShareThatDoesNotFit(t *testing.T) {
 	for block := range uint32(blocks) {
 		e.Record(Create, false, block+1)
 	}
-	if e.Record(Access, false, 1); e.Curve() != nil {
+	e.Record(Access, false, 1)
+	if e.Curve() != nil {
 		t.Error("it guessed from one access")
 	}
 	var readers sync.WaitGroup
@@ -58,11 +59,13 @@ func TestItTakesAtMostOneMiB(t *testing.T) {
 	before, most := heap(), int64(0)
 	e := estimator(policy.LIRS, 128) // which keeps the most for each block
 	for block := range uint32(300_000) {
-		if e.Record(Create, false, block+1); block%4000 == 0 {
+		e.Record(Create, false, block+1)
+		if block%4000 == 0 {
 			most = max(most, heap()-before)
 		}
 	}
-	if t.Logf("%d KiB", most>>10); most > 1<<20 || e.halvings.Load() < 6 {
+	t.Logf("%d KiB", most>>10)
+	if most > 1<<20 || e.halvings.Load() < 6 {
 		t.Fail()
 	}
 }

@@ -40,7 +40,8 @@ func (s *sample) apply(e event, weight float64, create func() policy.Policy) {
 		s.free(slot)
 		known = false
 	}
-	if s.clock++; e.kind == Free {
+	s.clock++
+	if e.kind == Free {
 		return
 	}
 	if !known {
@@ -49,13 +50,15 @@ func (s *sample) apply(e event, weight float64, create func() policy.Policy) {
 				s.start(i, create())
 			}
 		}
-		if slot = s.add(e.block); e.kind == Access {
+		slot = s.add(e.block)
+		if e.kind == Access {
 			s.firstUses += weight
 		}
 		weight = 0
 	}
 	b := &s.blocks[slot]
-	if b.used = s.clock; known {
+	b.used = s.clock
+	if known {
 		b.hits = min(b.hits+1, 3)
 	}
 	for i := range s.caches {

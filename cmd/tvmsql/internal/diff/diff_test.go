@@ -111,7 +111,7 @@ func TestApplyingADiffGivesTheOtherVersion(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			a, conn := fresh(t)
-			random := rand.New(rand.NewPCG(uint64(seed), 28))
+			random := testenv.Random(uint64(seed), 28)
 			Exec(t, conn, []string{"", "PRAGMA page_size = 512;", "PRAGMA auto_vacuum = FULL;", "PRAGMA page_size = 32768;", "PRAGMA encoding = 'UTF-16le';", ""}[seed%6]+"CREATE TABLE first(x)")
 			versions := []string{version(t, conn)}
 			for len(versions) < 12 {

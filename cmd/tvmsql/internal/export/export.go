@@ -54,7 +54,8 @@ func New(path string) (*File, error) {
 	if ext := filepath.Ext(name); ext == ".gz" || ext == ".zst" || ext == ".zstd" {
 		f.packing, name = ext, strings.TrimSuffix(name, ext)
 	}
-	if f.write = formats[filepath.Ext(name)]; f.write == nil {
+	f.write = formats[filepath.Ext(name)]
+	if f.write == nil {
 		return nil, fmt.Errorf("%s does not end in .csv, .tsv, .json, .jsonl, .parquet or .xlsx, with or without .gz or .zst", path)
 	}
 	if target, err := filepath.EvalSymlinks(path); err == nil {
@@ -118,7 +119,8 @@ func (j *job) nameColumns() {
 			repeats[base]++
 			name = fmt.Sprintf("%s_%d", base, 1+repeats[base])
 		}
-		if j.names = append(j.names, name); name != base {
+		j.names = append(j.names, name)
+		if name != base {
 			j.notes = append(j.notes, fmt.Sprintf("two columns are named %q, so one is written as %q", base, name))
 		}
 	}

@@ -77,7 +77,8 @@ func (j *job) parquet() error {
 	out, size := make(parquet.Row, len(j.names)), 0
 	err := j.each(func(row []driver.Value) error {
 		for i, value := range row {
-			if out[i], size = parquet.NullValue().Level(0, 0, i), size+8; value != nil {
+			out[i], size = parquet.NullValue().Level(0, 0, i), size+8
+			if value != nil {
 				out[i] = converters[i](value).Level(0, 1, i)
 			}
 			if out[i].Kind() == parquet.ByteArray {

@@ -134,7 +134,8 @@ func readValue(in *bufio.Reader) (driver.Value, error) {
 		return math.Float64frombits(uint64(n)), nil
 	}
 	p := make([]byte, n)
-	if _, err = io.ReadFull(in, p); kind(k) == blob {
+	_, err = io.ReadFull(in, p)
+	if kind(k) == blob {
 		return p, err
 	}
 	return string(p), err

@@ -43,7 +43,8 @@ func (j *job) delimited(delimiter byte) error {
 			blank = blank && (value == nil || isText && strings.TrimSpace(s) == "")
 		}
 		for i, value := range row {
-			if cell = appendText(cell[:0], value); i > 0 {
+			cell = appendText(cell[:0], value)
+			if i > 0 {
 				out = append(out, delimiter)
 			}
 			isText := kindOf(value) == text

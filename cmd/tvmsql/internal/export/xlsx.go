@@ -100,7 +100,8 @@ func appendCell(out []byte, place string, value driver.Value) ([]byte, error) {
 	out = fmt.Appendf(out, `<c r="%s" t="inlineStr"><is><t xml:space="preserve">`, place)
 	text, length := string(appendText(nil, value)), 0
 	for i, r := range text {
-		switch length += utf16.RuneLen(r); {
+		length += utf16.RuneLen(r)
+		switch {
 		case r == '<' || r == '>' || r == '&':
 			out = fmt.Appendf(out, "&#%d;", r)
 		case r < ' ' && r != '\n' && r != '\t', r == 0xfffe, r == 0xffff, r == '_' && strings.HasPrefix(text[i:], "_x"):

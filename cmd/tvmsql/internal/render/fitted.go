@@ -69,7 +69,8 @@ func (f *fitted) Row(values []driver.Value) {
 			row[i].text, f.cut = strings.ToValidUTF8(row[i].text[:maxCell], "")+ellipsis, true
 		}
 	}
-	if f.count++; f.MaxRows == 0 && len(f.first) == pageRows {
+	f.count++
+	if f.MaxRows == 0 && len(f.first) == pageRows {
 		f.draw(f.first, -1)
 		f.first = f.first[:0]
 	}
@@ -78,13 +79,15 @@ func (f *fitted) Row(values []driver.Value) {
 func (f *fitted) End() {
 	rows, gap := f.first, -1
 	if n := int64(len(f.last)); f.MaxRows > 0 && f.count > int64(f.MaxRows) {
-		if gap = len(rows); n > 0 {
+		gap = len(rows)
+		if n > 0 {
 			oldest := (f.count - int64(len(f.first))) % n
 			f.last = slices.Concat(f.last[oldest:], f.last[:oldest])
 		}
 	}
 	shown := len(f.header)
-	if rows = slices.Concat(rows, f.last); len(rows) > 0 {
+	rows = slices.Concat(rows, f.last)
+	if len(rows) > 0 {
 		shown = f.draw(rows, gap)
 	}
 	var notes []string
@@ -134,7 +137,8 @@ func (f *fitted) layOut(rows [][]value) []slot {
 		s := slot{index: i, width: 1}
 		for _, row := range append(rows[:len(rows):len(rows)], f.header) {
 			for _, line := range row[i].lines() {
-				if s.width = max(s.width, runewidth.StringWidth(line)); row[i].number {
+				s.width = max(s.width, runewidth.StringWidth(line))
+				if row[i].number {
 					s.least = max(s.least, len(line))
 				}
 			}
@@ -204,14 +208,16 @@ func (f *fitted) draw(rows [][]value, gap int) (shown int) {
 	slots := f.layOut(rows)
 	t := &table{frame: f.frame, w: f.w}
 	for _, s := range slots {
-		if t.printed = append(t.printed, s.width); s.index >= 0 {
+		t.printed = append(t.printed, s.width)
+		if s.index >= 0 {
 			shown++
 		}
 	}
 	wrapped := func(row []value, most int) []cell {
 		cells := make([]cell, len(slots))
 		for i, s := range slots {
-			if cells[i] = (cell{ellipsis}); s.index >= 0 && row != nil {
+			cells[i] = (cell{ellipsis})
+			if s.index >= 0 && row != nil {
 				cells[i] = f.wrap(row[s.index], s.width, most)
 			}
 		}

@@ -13,7 +13,8 @@ func appendReal(out []byte, x float64, n int) []byte {
 	if x < 0 {
 		out = append(out, '-')
 	}
-	if x = math.Abs(x); math.IsInf(x, 0) {
+	x = math.Abs(x)
+	if math.IsInf(x, 0) {
 		return append(out, "Inf"...)
 	}
 	var room [32]byte
@@ -68,7 +69,8 @@ func extendedDigits(x float64, n int) (digits []byte, exponent int) {
 		value.Mul(value, ten)
 	}
 	half := map[int]float64{15: 5e-5, 20: 5e-10}[n]
-	if value.Add(value, number(half*1e-10)); value.Cmp(ten) >= 0 {
+	value.Add(value, number(half*1e-10))
+	if value.Cmp(ten) >= 0 {
 		value.Mul(value, number(0.1))
 		exponent++
 	}

@@ -44,7 +44,8 @@ func (s *stream) Row(values []driver.Value) {
 }
 
 func (s *stream) write(values []driver.Value) {
-	if s.line = s.format(s.line[:0], values); s.Terminal {
+	s.line = s.format(s.line[:0], values)
+	if s.Terminal {
 		_, _ = s.w.WriteString(Visible(strings.ReplaceAll(string(s.line), "\r\n", "\n")))
 	} else {
 		_, _ = s.w.Write(s.line)
@@ -94,7 +95,8 @@ func (s *stream) separated(out []byte, row []driver.Value, cell func([]byte, dri
 func appendQuoted(out, text []byte, quote byte) []byte {
 	out = append(out, quote)
 	for _, c := range text {
-		if out = append(out, c); c == quote {
+		out = append(out, c)
+		if c == quote {
 			out = append(out, c)
 		}
 	}

@@ -63,7 +63,8 @@ func newTable(w *bufio.Writer, style Style, columns []string) *table {
 
 func (t *table) measure(column int, text string) cell {
 	t.size += len(text) + 64
-	if text = Visible(text); t.Mode == "markdown" {
+	text = Visible(text)
+	if t.Mode == "markdown" {
 		text = markdownEscaper.Replace(text)
 	}
 	lines := strings.Split(text, "\n")
@@ -78,7 +79,8 @@ func expandTabs(line string) string {
 	var b strings.Builder
 	for {
 		before, after, found := strings.Cut(line, "\t")
-		if b.WriteString(before); !found {
+		b.WriteString(before)
+		if !found {
 			return b.String()
 		}
 		b.WriteString(strings.Repeat(" ", 8-runewidth.StringWidth(before)%8))
@@ -91,7 +93,8 @@ func (t *table) Row(values []driver.Value) {
 	for i, value := range values {
 		row[i] = t.measure(i, string(appendText(nil, value, t.Null)))
 	}
-	if t.page = append(t.page, row); len(t.page) == pageRows || t.size >= pageBytes {
+	t.page = append(t.page, row)
+	if len(t.page) == pageRows || t.size >= pageBytes {
 		t.flush()
 	}
 }
@@ -112,7 +115,8 @@ func (t *table) flush() {
 		t.printed = nil
 	}
 	first := t.printed == nil
-	if t.printed = slices.Clone(t.widths); first && t.header != nil {
+	t.printed = slices.Clone(t.widths)
+	if first && t.header != nil {
 		t.line(t.top)
 		t.cells(t.header, t.Mode != "column")
 		t.line(t.middle)
@@ -128,7 +132,8 @@ func (t *table) flush() {
 }
 
 func (t *table) End() {
-	if t.flush(); t.printed != nil {
+	t.flush()
+	if t.printed != nil {
 		t.line(t.bottom)
 	}
 }

@@ -14,7 +14,8 @@ func TestATableStreamsAndWidens(t *testing.T) {
 	for range pageRows {
 		table.Row([]driver.Value{int64(1)})
 	}
-	if _ = w.Flush(); strings.Count(out.String(), "\n") < pageRows {
+	_ = w.Flush()
+	if strings.Count(out.String(), "\n") < pageRows {
 		t.Fatal("the first page was held back")
 	}
 	table.Row([]driver.Value{"two\nlines"})

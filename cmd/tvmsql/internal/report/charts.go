@@ -113,7 +113,8 @@ func curvesChart(s sizing, curves []curve, hitRate float64, run *plotter.XY) tem
 		}
 		c.line(curve.Policy, colour, dashes, points)
 	}
-	if c.X.Max = max(c.X.Max, 2*c.X.Min); run != nil && run.X >= c.X.Min && run.X <= c.X.Max {
+	c.X.Max = max(c.X.Max, 2*c.X.Min)
+	if run != nil && run.X >= c.X.Min && run.X <= c.X.Max {
 		mark := &plotter.Scatter{XYs: plotter.XYs{*run}, GlyphStyle: draw.GlyphStyle{Color: color.Black, Radius: 3.5, Shape: draw.CircleGlyph{}}}
 		c.Add(mark)
 		c.Legend.Add("this run", mark)
@@ -161,7 +162,8 @@ func (g heatGrid) Y(r int) float64    { return (float64(r) + 0.5) * g.extent / h
 
 func heatChart(t *timeline, p *place) template.HTML {
 	c, grid := newChart("seconds", "offset"), heatGrid{p, t.duration.Seconds()}
-	if c.Y.Tick.Marker = binarySteps; t.isText {
+	c.Y.Tick.Marker = binarySteps
+	if t.isText {
 		c, grid.span = newChart("accesses", "id"), float64(t.uses)
 	}
 	colours := palette.Reverse(moreland.BlackBody()).Palette(128)

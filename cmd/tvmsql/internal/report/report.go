@@ -131,7 +131,8 @@ func (p *page) size(ctx context.Context, s sizing, t *timeline, o Options) error
 			curves[i], failures[i] = s.curve(ctx, name, o.HitRate, func() {
 				mu.Lock()
 				defer mu.Unlock()
-				if done++; o.Progress != nil {
+				done++
+				if o.Progress != nil {
 					o.Progress(done, total)
 				}
 			})
@@ -148,7 +149,8 @@ func (p *page) size(ctx context.Context, s sizing, t *timeline, o Options) error
 		} else if c.Enough > 0 {
 			enough = bytesize.Format(s.cost(c.Enough))
 		}
-		if p.Enough = append(p.Enough, [2]string{c.Policy, enough}); i == 0 || c.Policy == DefaultPolicy {
+		p.Enough = append(p.Enough, [2]string{c.Policy, enough})
+		if i == 0 || c.Policy == DefaultPolicy {
 			p.Answer = p.conclude(c, enough)
 		}
 	}

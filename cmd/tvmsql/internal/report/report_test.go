@@ -98,7 +98,8 @@ func TestThePageRenders(t *testing.T) {
 	for y := range image.Bounds().Dy() {
 		for x := range image.Bounds().Dx() {
 			c := color.RGBAModel.Convert(image.At(x, y)).(color.RGBA)
-			if pixels[c]++; c.R > c.B+60 && y > 1100 {
+			pixels[c]++
+			if c.R > c.B+60 && y > 1100 {
 				heat++
 			}
 		}

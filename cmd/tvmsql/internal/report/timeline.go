@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/trace/tracefile"
 	"github.com/tvmsql/tvmsql/tvm/replay"
 )
 
@@ -20,7 +21,7 @@ const (
 // timeline is what a trace says about time, place and tiers.
 type timeline struct {
 	pages    bool // it follows pages, not blocks
-	hints    trace.Hints
+	hints    tracefile.Hints
 	isText   bool // it is of another format than ours, and has only ids
 	inBlocks bool
 	duration time.Duration
@@ -55,7 +56,8 @@ func (t *timeline) locate(r *trace.Record) (p *place, offset, size float64) {
 	}
 	size = float64(r.Size)
 	name := t.names[r.Source]
-	if p = t.places[name]; p == nil {
+	p = t.places[name]
+	if p == nil {
 		p = &place{name: name}
 		t.places[name] = p
 	}
@@ -65,10 +67,10 @@ func (t *timeline) locate(r *trace.Record) (p *place, offset, size float64) {
 // measure makes the first pass over a trace, which finds the size of each map.
 func measure(r io.Reader, o replay.Options, pages bool) (t *timeline, err error) {
 	t = &timeline{pages: pages, places: map[string]*place{}, names: map[uint64]string{}}
-	t.hints = trace.Hints{Name: o.Name, Format: o.Format, IDColumn: o.IDColumn}
+	t.hints = tracefile.Hints{Name: o.Name, Format: o.Format, IDColumn: o.IDColumn}
 	var last sample
 	stride, ticks := 1, 0
-	found, err := trace.ScanAs(r, t.hints, func(r *trace.Record) error {
+	found, err := tracefile.ScanAs(r, t.hints, func(r *trace.Record) error {
 		if p, offset, size := t.locate(r); p != nil {
 			p.uses, p.extent, t.uses = p.uses+1, max(p.extent, offset+size), t.uses+1
 			if r.Missed {
@@ -78,7 +80,8 @@ func measure(r io.Reader, o replay.Options, pages bool) (t *timeline, err error)
 			t.names[r.Source] = r.Name
 		} else if r.Op == trace.Tick {
 			last, t.tables = sample{r.Time, r.Sample}, max(t.tables, r.Tables)
-			if ticks++; (ticks-1)%stride == 0 {
+			ticks++
+			if (ticks-1)%stride == 0 {
 				t.samples = append(t.samples, last)
 			}
 			if len(t.samples) == maxSamples {
@@ -88,7 +91,7 @@ func measure(r io.Reader, o replay.Options, pages bool) (t *timeline, err error)
 		t.inBlocks = t.inBlocks || r.Op <= trace.Free
 		return nil
 	})
-	t.isText = found.Format != trace.Ours
+	t.isText = found.Format != tracefile.Ours
 	t.samples, t.duration, t.budget = append(t.samples, last), max(last.Duration, time.Microsecond), last.Budget
 	return t, err
 }
@@ -109,7 +112,7 @@ func (t *timeline) warmest(r io.Reader) ([]*place, error) {
 		p.heat, pending[p] = new([heatColumns][heatRows]float64), new([heatRows]float64)
 	}
 	var seen int64
-	_, err := trace.ScanAs(r, t.hints, func(r *trace.Record) error {
+	_, err := tracefile.ScanAs(r, t.hints, func(r *trace.Record) error {
 		if p, offset, size := t.locate(r); p != nil && p.heat != nil {
 			rows := pending[p]
 			if t.isText { // which has no clock, so its accesses count the time

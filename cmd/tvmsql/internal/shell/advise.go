@@ -30,7 +30,8 @@ func (s *Shell) advise(context.Context, []string) error {
 			continue // it is flat from here
 		}
 		line := fmt.Sprintf("%9s  %6s %s", roughly(p.BudgetBytes), percent(p.MissRatio), strings.Repeat("█", int(math.Round(p.MissRatio*barWidth))))
-		if line = strings.TrimRight(line, " "); i == now {
+		line = strings.TrimRight(line, " ")
+		if i == now {
 			line += " ← now"
 		}
 		s.printf("%s\n", line)

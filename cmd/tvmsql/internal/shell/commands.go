@@ -136,7 +136,8 @@ func splitWords(line string) (words []string, err error) {
 			quote, line = line[0], line[1:]
 		}
 		for end < len(line) && line[end] != quote && (quote != 0 || line[end] > ' ') {
-			if end++; quote == '"' && line[end-1] == '\\' {
+			end++
+			if quote == '"' && line[end-1] == '\\' {
 				end++
 			}
 		}
@@ -144,7 +145,8 @@ func splitWords(line string) (words []string, err error) {
 			return nil, fmt.Errorf("the quote %c is not closed", quote)
 		}
 		word := line[:end]
-		if line = line[min(end+1, len(line)):]; quote != '\'' {
+		line = line[min(end+1, len(line)):]
+		if quote != '\'' {
 			word = unescape(word)
 		}
 		words = append(words, word)
@@ -172,7 +174,8 @@ func wrapWords(text string, width int, indent string) string {
 	var b strings.Builder
 	used := 0
 	for i, word := range strings.Fields(text) {
-		if used += 1 + len(word); i > 0 && used > width {
+		used += 1 + len(word)
+		if i > 0 && used > width {
 			b.WriteString("\n" + indent)
 			used = len(word) + 2
 		} else if i > 0 {
@@ -187,7 +190,8 @@ func (s *Shell) help(_ context.Context, args []string) error {
 	shown := commands
 	if len(args) == 1 {
 		c, err := findCommand(strings.TrimPrefix(args[0], "."))
-		if shown = []command{c}; err != nil {
+		shown = []command{c}
+		if err != nil {
 			return err
 		}
 	}

@@ -66,7 +66,8 @@ var (
 func completeFile(line string) (head string, words []string, ok bool) {
 	m := fileInSQL.FindStringSubmatch(line)
 	if m == nil {
-		if m = fileInCommand.FindStringSubmatch(line); m == nil {
+		m = fileInCommand.FindStringSubmatch(line)
+		if m == nil {
 			return "", nil, false
 		}
 		m = []string{"", m[1], m[2] + m[4]}
@@ -81,7 +82,8 @@ func completeFile(line string) (head string, words []string, ok bool) {
 			continue
 		}
 		opening := quote
-		switch name = folder + name; {
+		name = folder + name
+		switch {
 		case line[0] != '.':
 			name = strings.ReplaceAll(name, "'", "''")
 		case strings.Contains(name, "'"):

@@ -17,6 +17,7 @@ import (
 	"github.com/tvmsql/tvmsql/internal/sqldriver"
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqltext"
 	"github.com/tvmsql/tvmsql/internal/text/delimited"
+	"github.com/tvmsql/tvmsql/internal/text/packing"
 )
 
 // dotImport is sqlite3's .import: https://sqlite.org/cli.html#importing_files_as_csv_or_other_formats
@@ -109,7 +110,8 @@ func (d *dotImport) parse(args []string) (err error) {
 	case len(columns) != 1 || len(rows) > 1:
 		return errors.New("to import, each separator must be one byte")
 	}
-	if d.file, d.table, d.format.Delimiter = names[0], names[1], columns[0]; rows != "\n" && rows != "" {
+	d.file, d.table, d.format.Delimiter = names[0], names[1], columns[0]
+	if rows != "\n" && rows != "" {
 		d.format.RowEnd = rows[0]
 	}
 	return nil
@@ -160,7 +162,7 @@ func (d *dotImport) run(ctx context.Context, input io.Reader) error {
 func isBinary(head []byte) bool {
 	begins := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
 	return bytes.Count(head, []byte{0}) > 2 || begins("BZh") && bytes.Contains(head, []byte("1AY&SY")) ||
-		slices.ContainsFunc([]string{"\x1f\x8b", "\x28\xb5\x2f\xfd", "\xfd7zXZ", "PK\x03\x04", "PAR1\x15", "\xff\xfe", "\xfe\xff"}, begins)
+		packing.Of(head) != "" || slices.ContainsFunc([]string{"\xfd7zXZ", "PK\x03\x04", "PAR1\x15", "\xff\xfe", "\xfe\xff"}, begins)
 }
 
 // create numbers repeated names by their place, as sqlite3 does.
@@ -201,7 +203,8 @@ func (d *dotImport) add(ctx context.Context, line int, fields [][]byte) error {
 		}
 	}
 	d.lines = append(d.lines, line)
-	if d.batch.EndRow(); d.batch.Full() {
+	d.batch.EndRow()
+	if d.batch.Full() {
 		return d.flush(ctx)
 	}
 	return nil

@@ -91,7 +91,8 @@ func (s *Shell) dumpRows(ctx context.Context, table string) error {
 		for i, value := range row {
 			line = render.AppendLiteral(append(line, "(,"[min(i, 1)]), value)
 		}
-		if line = append(line, ");\n"...); s.Style.Terminal {
+		line = append(line, ");\n"...)
+		if s.Style.Terminal {
 			line = []byte(render.Visible(string(line)))
 		}
 		_, err := s.out.Write(line)

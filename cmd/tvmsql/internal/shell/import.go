@@ -44,7 +44,8 @@ func tableName(path string) string {
 		name = stem
 	}
 	if _, err := os.Stat(path); err != nil && strings.ContainsAny(name, "*?[") {
-		if name = strings.TrimRight(name[:strings.IndexAny(name, "*?[")], "-_ "); name == "" && filepath.Dir(path) != "." {
+		name = strings.TrimRight(name[:strings.IndexAny(name, "*?[")], "-_ ")
+		if name == "" && filepath.Dir(path) != "." {
 			return tableName(filepath.Dir(path))
 		}
 	}

@@ -24,7 +24,8 @@ func (s *Shell) parameter(ctx context.Context, args []string) error {
 			return err
 		}
 	}
-	switch s.parameters = true; args[0] {
+	s.parameters = true
+	switch args[0] {
 	case "clear":
 		return exec("DELETE FROM temp.sqlite_parameters")
 	case "unset":
@@ -51,7 +52,8 @@ func (s *Shell) parameter(ctx context.Context, args []string) error {
 func (s *Shell) arguments(ctx context.Context, statement sqltext.Statement) (args []any, err error) {
 	for i := 0; i < len(statement.Parameters) && s.parameters && err == nil; i++ {
 		key := statement.Parameters[i]
-		if args = append(args, nil); key == "?" {
+		args = append(args, nil)
+		if key == "?" {
 			key = fmt.Sprint("?", i+1)
 		}
 		err = s.each(ctx, "SELECT value FROM temp.sqlite_parameters WHERE key = ?", []any{key}, func(row []driver.Value) error {

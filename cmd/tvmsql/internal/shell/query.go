@@ -35,7 +35,8 @@ func (s *Shell) print(ctx context.Context, statement sqltext.Statement) error {
 	held := &heldResult{}
 	err = s.into(ctx, statement.Text, args, func(columns []string) (render.Result, error) {
 		err := s.hold(ctx, columns)
-		if held.rows = s.exporting.rows; s.interactive {
+		held.rows = s.exporting.rows
+		if s.interactive {
 			held.shown = render.New(s.out, style, columns)
 		}
 		return held, err
@@ -60,7 +61,8 @@ func (s *Shell) into(ctx context.Context, sql string, args []any, start func(col
 			return held.err
 		}
 		rows++
-		if result.Row(row); s.Style.Terminal {
+		result.Row(row)
+		if s.Style.Terminal {
 			return s.out.Flush()
 		}
 		_, err := s.out.Write(nil) // a failure stays in the writer

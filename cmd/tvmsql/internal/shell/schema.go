@@ -70,7 +70,8 @@ func (s *Shell) schema(ctx context.Context, args []string) error {
 		if schema != last {
 			s.printf("-- in %s\n", sqltext.OneLine(sqltext.QuoteText(schema)))
 		}
-		if last = schema; indent {
+		last = schema
+		if indent {
 			sql = indented(sql)
 		}
 		s.printf("%s\n", sqltext.Terminated(sql))
@@ -86,7 +87,8 @@ func indented(sql string) string {
 	for token := range sqltext.Tokens(sql) {
 		last := len(tokens) - 1
 		if strings.TrimSpace(token) == "" {
-			if token = token[:1]; token == "\r" {
+			token = token[:1]
+			if token == "\r" {
 				token = "\n"
 			}
 			if tokens[last] == "(" || strings.HasSuffix(tokens[last], "\n") {
@@ -106,13 +108,15 @@ func indented(sql string) string {
 		if fresh && strings.TrimSpace(token) == "" {
 			continue
 		}
-		if depth += strings.Count(token[:1], "(") - strings.Count(token[:1], ")"); token == ")" && depth == 0 {
+		depth += strings.Count(token[:1], "(") - strings.Count(token[:1], ")")
+		if token == ")" && depth == 0 {
 			b.WriteString("\n")
 		} else if fresh {
 			b.WriteString("  ")
 		}
 		b.WriteString(strings.TrimSuffix(token, "\n"))
-		if fresh = strings.HasSuffix(token, "\n") || depth == 1 && (token == "(" || token == ","); fresh {
+		fresh = strings.HasSuffix(token, "\n") || depth == 1 && (token == "(" || token == ",")
+		if fresh {
 			b.WriteString("\n")
 		}
 	}

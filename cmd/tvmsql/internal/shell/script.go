@@ -33,7 +33,8 @@ func (g *gatherer) take() string {
 
 // add takes a line without its end, and reports whether there is input to take.
 func (g *gatherer) add(line string) bool {
-	if g.lines++; !g.pending() {
+	g.lines++
+	if !g.pending() {
 		g.start = g.lines
 		if strings.HasPrefix(line, ".") {
 			g.text.WriteString(line)
@@ -84,7 +85,8 @@ func (s *Shell) script(ctx context.Context, r io.Reader, file string) error {
 		if err == nil || errors.As(err, new(Stop)) || errors.Is(err, context.Canceled) {
 			return err
 		}
-		if s.Report(err); s.Bail {
+		s.Report(err)
+		if s.Bail {
 			return Stop{1}
 		}
 		return nil

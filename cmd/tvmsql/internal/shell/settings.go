@@ -83,7 +83,8 @@ func (s *Shell) show(context.Context, []string) error {
 
 // SetMode is what a flag such as -csv does. As in sqlite3, .mode resets more.
 func (s *Shell) SetMode(mode string) {
-	switch s.Style.Mode = mode; mode {
+	s.Style.Mode = mode
+	switch mode {
 	case "csv", "quote":
 		s.Style.Separator = ","
 	case "tabs":
@@ -103,7 +104,8 @@ func (s *Shell) mode(_ context.Context, args []string) error {
 	if len(args) == 2 && mode != "insert" {
 		return errUsage
 	}
-	switch s.SetMode(mode); mode {
+	s.SetMode(mode)
+	switch mode {
 	case "insert":
 		s.Style.Table = sqltext.Name(append(args, "table")[1])
 	case "csv":
@@ -124,7 +126,8 @@ func (s *Shell) nullValue(_ context.Context, args []string) error {
 }
 
 func (s *Shell) separator(_ context.Context, args []string) error {
-	if s.Style.Separator = args[0]; len(args) == 2 {
+	s.Style.Separator = args[0]
+	if len(args) == 2 {
 		s.Style.RowSeparator = args[1]
 	}
 	return nil

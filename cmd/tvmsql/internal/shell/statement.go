@@ -56,7 +56,8 @@ func (s *Shell) execute(ctx context.Context, input string, at place) error {
 		err = errors.Join(err, s.revive(ctx))
 	}
 	if failed := s.out.Flush(); failed != nil && s.redirection == nil {
-		if s.out.Reset(s.stdout); errors.Is(failed, syscall.EPIPE) {
+		s.out.Reset(s.stdout)
+		if errors.Is(failed, syscall.EPIPE) {
 			return Stop{}
 		}
 		s.Report(fmt.Errorf("writing the output: %w", failed))

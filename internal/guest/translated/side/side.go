@@ -42,10 +42,10 @@ func New(v0 Xenv, v1 Xtvmsql, v2 Xtvm) *Module {
 	table_init(*m.t0, m.elements[0], int32(m.___table_base), 0, len(m.elements[0]))
 	m.elements[0] = nil
 	memory_init(*m.memory, data0, uint32(m.___memory_base), 0, len(data0))
-	m._GOT_data_internal_stock_heap_oxbuj1 = i32(632)
-	m._GOT_data_internal_heap_methods_93g3wn = i32(484)
-	m._GOT_data_internal_cache_methods_iy25c4 = i32(516)
-	m._GOT_data_internal_tvm_table_module_5aqgj0 = i32(64)
+	m._GOT_data_internal_stock_heap_oxbuj1 = i32(616)
+	m._GOT_data_internal_heap_methods_93g3wn = i32(468)
+	m._GOT_data_internal_cache_methods_iy25c4 = i32(500)
+	m._GOT_data_internal_tvm_table_module_5aqgj0 = i32(48)
 	if i, ok := any(v0).(interface {
 		Init(any)
 	}); ok {
@@ -411,51 +411,51 @@ func ___wasm_call_ctors() {
 }
 func (m *Module) X__wasm_apply_data_relocs() {
 	mem := *m.memory
-	store32(mem, uint64(uint32(i32(48)+m.___memory_base)), uint32(m.___table_base+i32(1)))
-	store32(mem, uint64(uint32(i32(52)+m.___memory_base)), uint32(m.___table_base+i32(2)))
-	store32(mem, uint64(uint32(i32(56)+m.___memory_base)), uint32(m.___table_base+i32(3)))
-	store32(mem, uint64(uint32(i32(60)+m.___memory_base)), uint32(m.___table_base+i32(4)))
-	store32(mem, uint64(uint32(i32(72)+m.___memory_base)), uint32(m.___table_base+i32(5)))
-	store32(mem, uint64(uint32(i32(76)+m.___memory_base)), uint32(m.___table_base+i32(6)))
-	store32(mem, uint64(uint32(i32(80)+m.___memory_base)), uint32(m.___table_base+i32(7)))
-	store32(mem, uint64(uint32(i32(88)+m.___memory_base)), uint32(m.___table_base+i32(8)))
-	store32(mem, uint64(uint32(i32(92)+m.___memory_base)), uint32(m.___table_base+i32(9)))
-	store32(mem, uint64(uint32(i32(96)+m.___memory_base)), uint32(m.___table_base+i32(10)))
-	store32(mem, uint64(uint32(i32(100)+m.___memory_base)), uint32(m.___table_base+i32(11)))
-	store32(mem, uint64(uint32(i32(104)+m.___memory_base)), uint32(m.___table_base+i32(12)))
-	store32(mem, uint64(uint32(i32(108)+m.___memory_base)), uint32(m.___table_base+i32(13)))
-	store32(mem, uint64(uint32(i32(112)+m.___memory_base)), uint32(m.___table_base+i32(14)))
-	store32(mem, uint64(uint32(i32(144)+m.___memory_base)), uint32(m.___table_base+i32(15)))
-	store32(mem, uint64(uint32(i32(472)+m.___memory_base)), uint32(m.___memory_base+i32(584)))
-	store32(mem, uint64(uint32(i32(476)+m.___memory_base)), uint32(m.___memory_base+i32(936)))
-	store32(mem, uint64(uint32(i32(480)+m.___memory_base)), uint32(m.___memory_base+i32(144)))
-	store32(mem, uint64(uint32(i32(484)+m.___memory_base)), uint32(m.___table_base+i32(16)))
-	store32(mem, uint64(uint32(i32(488)+m.___memory_base)), uint32(m.___table_base+i32(17)))
-	store32(mem, uint64(uint32(i32(492)+m.___memory_base)), uint32(m.___table_base+i32(18)))
-	store32(mem, uint64(uint32(i32(496)+m.___memory_base)), uint32(m.___table_base+i32(19)))
-	store32(mem, uint64(uint32(i32(500)+m.___memory_base)), uint32(m.___table_base+i32(20)))
-	store32(mem, uint64(uint32(i32(504)+m.___memory_base)), uint32(m.___table_base+i32(21)))
-	store32(mem, uint64(uint32(i32(508)+m.___memory_base)), uint32(m.___table_base+i32(22)))
-	store32(mem, uint64(uint32(i32(524)+m.___memory_base)), uint32(m.___table_base+i32(23)))
-	store32(mem, uint64(uint32(i32(528)+m.___memory_base)), uint32(m.___table_base+i32(24)))
-	store32(mem, uint64(uint32(i32(532)+m.___memory_base)), uint32(m.___table_base+i32(25)))
-	store32(mem, uint64(uint32(i32(536)+m.___memory_base)), uint32(m.___table_base+i32(26)))
-	store32(mem, uint64(uint32(i32(540)+m.___memory_base)), uint32(m.___table_base+i32(27)))
-	store32(mem, uint64(uint32(i32(544)+m.___memory_base)), uint32(m.___table_base+i32(28)))
-	store32(mem, uint64(uint32(i32(548)+m.___memory_base)), uint32(m.___table_base+i32(29)))
-	store32(mem, uint64(uint32(i32(552)+m.___memory_base)), uint32(m.___table_base+i32(30)))
-	store32(mem, uint64(uint32(i32(556)+m.___memory_base)), uint32(m.___table_base+i32(31)))
-	store32(mem, uint64(uint32(i32(560)+m.___memory_base)), uint32(m.___table_base+i32(32)))
-	store32(mem, uint64(uint32(i32(564)+m.___memory_base)), uint32(m.___table_base+i32(33)))
+	store32(mem, uint64(uint32(i32(32)+m.___memory_base)), uint32(m.___table_base+i32(1)))
+	store32(mem, uint64(uint32(i32(36)+m.___memory_base)), uint32(m.___table_base+i32(2)))
+	store32(mem, uint64(uint32(i32(40)+m.___memory_base)), uint32(m.___table_base+i32(3)))
+	store32(mem, uint64(uint32(i32(44)+m.___memory_base)), uint32(m.___table_base+i32(4)))
+	store32(mem, uint64(uint32(i32(56)+m.___memory_base)), uint32(m.___table_base+i32(5)))
+	store32(mem, uint64(uint32(i32(60)+m.___memory_base)), uint32(m.___table_base+i32(6)))
+	store32(mem, uint64(uint32(i32(64)+m.___memory_base)), uint32(m.___table_base+i32(7)))
+	store32(mem, uint64(uint32(i32(72)+m.___memory_base)), uint32(m.___table_base+i32(8)))
+	store32(mem, uint64(uint32(i32(76)+m.___memory_base)), uint32(m.___table_base+i32(9)))
+	store32(mem, uint64(uint32(i32(80)+m.___memory_base)), uint32(m.___table_base+i32(10)))
+	store32(mem, uint64(uint32(i32(84)+m.___memory_base)), uint32(m.___table_base+i32(11)))
+	store32(mem, uint64(uint32(i32(88)+m.___memory_base)), uint32(m.___table_base+i32(12)))
+	store32(mem, uint64(uint32(i32(92)+m.___memory_base)), uint32(m.___table_base+i32(13)))
+	store32(mem, uint64(uint32(i32(96)+m.___memory_base)), uint32(m.___table_base+i32(14)))
+	store32(mem, uint64(uint32(i32(128)+m.___memory_base)), uint32(m.___table_base+i32(15)))
+	store32(mem, uint64(uint32(i32(456)+m.___memory_base)), uint32(m.___memory_base+i32(568)))
+	store32(mem, uint64(uint32(i32(460)+m.___memory_base)), uint32(m.___memory_base+i32(920)))
+	store32(mem, uint64(uint32(i32(464)+m.___memory_base)), uint32(m.___memory_base+i32(128)))
+	store32(mem, uint64(uint32(i32(468)+m.___memory_base)), uint32(m.___table_base+i32(16)))
+	store32(mem, uint64(uint32(i32(472)+m.___memory_base)), uint32(m.___table_base+i32(17)))
+	store32(mem, uint64(uint32(i32(476)+m.___memory_base)), uint32(m.___table_base+i32(18)))
+	store32(mem, uint64(uint32(i32(480)+m.___memory_base)), uint32(m.___table_base+i32(19)))
+	store32(mem, uint64(uint32(i32(484)+m.___memory_base)), uint32(m.___table_base+i32(20)))
+	store32(mem, uint64(uint32(i32(488)+m.___memory_base)), uint32(m.___table_base+i32(21)))
+	store32(mem, uint64(uint32(i32(492)+m.___memory_base)), uint32(m.___table_base+i32(22)))
+	store32(mem, uint64(uint32(i32(508)+m.___memory_base)), uint32(m.___table_base+i32(23)))
+	store32(mem, uint64(uint32(i32(512)+m.___memory_base)), uint32(m.___table_base+i32(24)))
+	store32(mem, uint64(uint32(i32(516)+m.___memory_base)), uint32(m.___table_base+i32(25)))
+	store32(mem, uint64(uint32(i32(520)+m.___memory_base)), uint32(m.___table_base+i32(26)))
+	store32(mem, uint64(uint32(i32(524)+m.___memory_base)), uint32(m.___table_base+i32(27)))
+	store32(mem, uint64(uint32(i32(528)+m.___memory_base)), uint32(m.___table_base+i32(28)))
+	store32(mem, uint64(uint32(i32(532)+m.___memory_base)), uint32(m.___table_base+i32(29)))
+	store32(mem, uint64(uint32(i32(536)+m.___memory_base)), uint32(m.___table_base+i32(30)))
+	store32(mem, uint64(uint32(i32(540)+m.___memory_base)), uint32(m.___table_base+i32(31)))
+	store32(mem, uint64(uint32(i32(544)+m.___memory_base)), uint32(m.___table_base+i32(32)))
+	store32(mem, uint64(uint32(i32(548)+m.___memory_base)), uint32(m.___table_base+i32(33)))
 }
 func (m *Module) ___wasm_init_memory() {
-	memory_zero(*m.memory, uint32(i32(576)+m.___memory_base), uint32(i32(396)))
+	memory_zero(*m.memory, uint32(i32(560)+m.___memory_base), uint32(i32(396)))
 }
 func (m *Module) ___wasm_apply_global_relocs() {
-	m._GOT_data_internal_stock_heap_oxbuj1 = m.___memory_base + i32(632)
-	m._GOT_data_internal_heap_methods_93g3wn = m.___memory_base + i32(484)
-	m._GOT_data_internal_cache_methods_iy25c4 = m.___memory_base + i32(516)
-	m._GOT_data_internal_tvm_table_module_5aqgj0 = m.___memory_base + i32(64)
+	m._GOT_data_internal_stock_heap_oxbuj1 = m.___memory_base + i32(616)
+	m._GOT_data_internal_heap_methods_93g3wn = m.___memory_base + i32(468)
+	m._GOT_data_internal_cache_methods_iy25c4 = m.___memory_base + i32(500)
+	m._GOT_data_internal_tvm_table_module_5aqgj0 = m.___memory_base + i32(48)
 }
 func (m *Module) ___wasm_start() {
 	m.___wasm_apply_global_relocs()
@@ -518,426 +518,539 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
 			t2 := m._port_open(v7, v6+i32(12), int32(v4))
 			mem = *m.memory
-			v1 = t2
+			v8 = t2
 			store64(mem, uint64(uint32(v0))+72, uint64(i64(0)))
 			t3 := int32(load32(mem, uint64(uint32(v6))+12))
 			t4 := v0
-			v7 = t3
-			store64(mem, uint64(uint32(t4))+104, uint64(uint32(v7)))
+			v1 = t3
+			store64(mem, uint64(uint32(t4))+104, uint64(uint32(v1)))
 			{
 				if v5 == 0 {
 					goto l28
 				}
-				if v1 != 0 {
+				if v8 != 0 {
 					goto l28
 				}
-				t5 := m._sqlite3_db_filename(v7, m.___memory_base+i32(9))
+				v8 = i32(1)
+				t5 := m._sqlite3_db_filename(v1, m.___memory_base+i32(0))
 				mem = *m.memory
-				v7 = t5
-				t6 := int32(mem[uint64(uint32(v7))])
-				if t6 == 0 {
+				v9 = t5
+				if v9 == 0 {
 					goto l28
 				}
-			l29:
 				{
-					mem[uint64(uint32(v7))] = byte(i32(0))
-					v7 = v7 + i32(1)
-					t7 := int32(mem[uint64(uint32(v7))])
-					if t7 != 0 {
+					t6 := int32(mem[uint64(uint32(v7))])
+					v1 = t6
+					if v1 != 0 {
 						goto l29
 					}
+					v10 = v9
+					v7 = v9
+					goto l30
+				}
+			l29:
+				v11 = v7 + i32(1)
+				v10 = v9
+				v7 = v9
+			l32:
+				{
+					{
+						t7 := int32(mem[uint64(uint32(v7))])
+						if t7 == v1&i32(255) {
+							goto l31
+						}
+						v8 = i32(1)
+						goto l28
+					}
+				l31:
+					v10 = v10 + i32(1)
+					v7 = v7 + i32(1)
+					t8 := int32(mem[uint64(uint32(v11))])
+					v1 = t8
+					v11 = v11 + i32(1)
+					if v1 != 0 {
+						goto l32
+					}
+				}
+			l30:
+				t9 := int32(mem[uint64(uint32(v7))])
+				if t9 != 0 {
+					goto l28
+				}
+				v8 = i32(0)
+				if uint32(v9) >= uint32(v7) {
+					goto l28
+				}
+				v7 = v9
+				v1 = (v10 - v9) & i32(7)
+				if v1 == 0 {
+					goto l33
+				}
+				v7 = v9
+			l34:
+				mem[uint64(uint32(v7))] = byte(i32(0))
+				v7 = v7 + i32(1)
+				v1 = v1 + i32(-1)
+				if v1 != 0 {
+					goto l34
+				}
+			l33:
+				if uint32(v9-v10) > uint32(i32(-8)) {
+					goto l28
+				}
+			l35:
+				store64(mem, uint64(uint32(v7)), uint64(i64(0)))
+				v7 = v7 + i32(8)
+				if v7 != v10 {
+					goto l35
 				}
 			}
 		l28:
 			{
-				t8 := int32(load32(mem, uint64(uint32(v6))+12))
-				v7 = t8
+				t10 := int32(load32(mem, uint64(uint32(v6))+12))
+				v7 = t10
 				if v7 == 0 {
-					goto l30
+					goto l36
 				}
-				_ = m._report(v0, v7, v1)
+				_ = m._report(v0, v7, v8)
 				mem = *m.memory
 			}
-		l30:
-			v2 = int64(v1)
+		l36:
+			v2 = int64(v8)
 			goto l27
 		case 3:
-			t10 := m._sqlite3_close_v2(v8)
+			t12 := m._sqlite3_close_v2(v8)
 			mem = *m.memory
-			v2 = int64(t10)
+			v2 = int64(t12)
 			goto l27
 		case 4:
 			store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
 			store32(mem, uint64(uint32(v6))+8, uint32(v7))
-			t11 := m._sqlite3_prepare_v3(v8, v7, int32(v4), int32(v5), v6+i32(12), v6+i32(8))
+			t13 := m._sqlite3_prepare_v3(v8, v7, int32(v4), int32(v5), v6+i32(12), v6+i32(8))
 			mem = *m.memory
-			v1 = t11
-			t12 := int32(load32(mem, uint64(uint32(v6))+12))
-			t13 := v0
-			v9 = t12
-			store64(mem, uint64(uint32(t13))+104, uint64(uint32(v9)))
-			t14 := int32(load32(mem, uint64(uint32(v6))+8))
-			store64(mem, uint64(uint32(v0))+112, uint64(int64(t14-v7)))
-			t15 := m._sqlite3_bind_parameter_count(v9)
+			v1 = t13
+			t14 := int32(load32(mem, uint64(uint32(v6))+12))
+			t15 := v0
+			v11 = t14
+			store64(mem, uint64(uint32(t15))+104, uint64(uint32(v11)))
+			t16 := int32(load32(mem, uint64(uint32(v6))+8))
+			store64(mem, uint64(uint32(v0))+112, uint64(int64(t16-v7)))
+			t17 := m._sqlite3_bind_parameter_count(v11)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+120, uint64(int64(t15)))
-			t16 := int32(load32(mem, uint64(uint32(v6))+12))
-			t17 := m._sqlite3_stmt_readonly(t16)
-			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+128, uint64(int64(t17)))
+			store64(mem, uint64(uint32(v0))+120, uint64(int64(t17)))
 			t18 := int32(load32(mem, uint64(uint32(v6))+12))
-			t19 := m._sqlite3_column_count(t18)
+			t19 := m._sqlite3_stmt_readonly(t18)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0)), uint64(int64(t19)))
-			t20 := m._report(v0, v8, v1)
+			store64(mem, uint64(uint32(v0))+128, uint64(int64(t19)))
+			t20 := int32(load32(mem, uint64(uint32(v6))+12))
+			t21 := m._sqlite3_column_count(t20)
 			mem = *m.memory
-			v2 = int64(t20)
+			store64(mem, uint64(uint32(v0)), uint64(int64(t21)))
+			t22 := m._report(v0, v8, v1)
+			mem = *m.memory
+			v2 = int64(t22)
 			goto l27
 		case 5:
-			t21 := v7
-			v9 = int32(v4)
-			t22 := m._sqlite3_column_name(t21, v9)
+			t23 := v7
+			v11 = int32(v4)
+			t24 := m._sqlite3_column_name(t23, v11)
 			mem = *m.memory
-			v1 = t22
-			t23 := m._sqlite3_column_decltype(v7, v9)
+			v1 = t24
+			t25 := m._sqlite3_column_decltype(v7, v11)
 			mem = *m.memory
-			v9 = t23
+			v11 = t25
 			store64(mem, uint64(uint32(v0))+104, uint64(uint32(v1)))
 			v2 = i64(0)
 			v3 = i64(0)
 			if v1 == 0 {
-				goto l31
+				goto l37
 			}
 			v3 = i64(-1)
-		l32:
+		l38:
 			{
 				v3 = v3 + i64(1)
-				t24 := int32(mem[uint64(uint32(v1))])
-				v10 = t24
+				t26 := int32(mem[uint64(uint32(v1))])
+				v10 = t26
 				v1 = v1 + i32(1)
 				if v10 != 0 {
-					goto l32
+					goto l38
 				}
 			}
-		l31:
+		l37:
 			store64(mem, uint64(uint32(v0))+112, uint64(v3))
-			store64(mem, uint64(uint32(v0))+120, uint64(uint32(v9)))
-			if v9 == 0 {
-				goto l33
+			store64(mem, uint64(uint32(v0))+120, uint64(uint32(v11)))
+			if v11 == 0 {
+				goto l39
 			}
 			v2 = i64(-1)
-		l34:
+		l40:
 			{
 				v2 = v2 + i64(1)
-				t25 := int32(mem[uint64(uint32(v9))])
-				v1 = t25
-				v9 = v9 + i32(1)
+				t27 := int32(mem[uint64(uint32(v11))])
+				v1 = t27
+				v11 = v11 + i32(1)
 				if v1 != 0 {
-					goto l34
+					goto l40
 				}
 			}
-		l33:
+		l39:
 			store64(mem, uint64(uint32(v0))+128, uint64(v2))
-			t26 := m._sqlite3_column_count(v7)
+			t28 := m._sqlite3_column_count(v7)
 			mem = *m.memory
-			v2 = int64(t26)
+			v2 = int64(t28)
 			goto l27
 		case 6:
 			v2 = i64(0)
-			t27 := m._sqlite3_bind_parameter_count(v7)
+			t29 := m._sqlite3_bind_parameter_count(v7)
 			mem = *m.memory
-			v11 = t27
+			v9 = t29
 			store64(mem, uint64(uint32(v0)), uint64(i64(0)))
 			v10 = i32(101)
 			{
 				if v5 < i64(1) {
-					goto l35
+					goto l41
 				}
-				v9 = int32(v4)
-				var p28 int32
-				if v11 < i32(1) {
-					p28 = 1
+				v11 = int32(v4)
+				var p30 int32
+				if v9 < i32(1) {
+					p30 = 1
 				}
-				v12 = p28
-			l46:
+				v12 = p30
+			l52:
 				{
 					if v2 < i64(1) {
-						goto l36
+						goto l42
 					}
 					_ = m._sqlite3_reset(v7)
 					mem = *m.memory
-				l36:
+				l42:
 					if v12 != 0 {
-						goto l45
+						goto l51
 					}
 					v1 = i32(1)
-				l44:
+				l50:
 					{
-						t30 := int32(mem[uint64(uint32(v9))])
-						v10 = t30
+						t32 := int32(mem[uint64(uint32(v11))])
+						v10 = t32
 						switch v10 + i32(-1) {
 						case 0:
-							t31 := int64(load64(mem, uint64(uint32(v9))+1))
-							t32 := m._sqlite3_bind_int64(v7, v1, t31)
-							mem = *m.memory
-							v10 = t32
-							v9 = v9 + i32(9)
-							goto l42
-						case 1:
-							t33 := math.Float64frombits(load64(mem, uint64(uint32(v9))+1))
-							t34 := m._sqlite3_bind_double(v7, v1, t33)
+							t33 := int64(load64(mem, uint64(uint32(v11))+1))
+							t34 := m._sqlite3_bind_int64(v7, v1, t33)
 							mem = *m.memory
 							v10 = t34
-							v9 = v9 + i32(9)
-							goto l42
+							v11 = v11 + i32(9)
+							goto l48
+						case 1:
+							t35 := math.Float64frombits(load64(mem, uint64(uint32(v11))+1))
+							t36 := m._sqlite3_bind_double(v7, v1, t35)
+							mem = *m.memory
+							v10 = t36
+							v11 = v11 + i32(9)
+							goto l48
 						case 4:
-							v9 = v9 + i32(1)
-							t35 := m._sqlite3_bind_null(v7, v1)
+							v11 = v11 + i32(1)
+							t37 := m._sqlite3_bind_null(v7, v1)
 							mem = *m.memory
-							v10 = t35
-							goto l42
+							v10 = t37
+							goto l48
 						default:
-							v13 = v9 + i32(5)
-							t36 := int32(load32(mem, uint64(uint32(v9))+1))
-							t37 := v13
-							v14 = t36
-							v9 = t37 + v14
-							t38 := m._port_bind(v7, v1, v10, v13, v14, i32(1))
+							v13 = v11 + i32(5)
+							t38 := int32(load32(mem, uint64(uint32(v11))+1))
+							t39 := v13
+							v14 = t38
+							v11 = t39 + v14
+							t40 := m._port_bind(v7, v1, v10, v13, v14, i32(1))
 							mem = *m.memory
-							v10 = t38
+							v10 = t40
 						}
 					}
-				l42:
-					if v1 >= v11 {
-						goto l43
+				l48:
+					if v1 >= v9 {
+						goto l49
 					}
 					v1 = v1 + i32(1)
 					if v10 == 0 {
-						goto l44
+						goto l50
 					}
-				l43:
+				l49:
 					if v10 != 0 {
-						goto l35
+						goto l41
 					}
-				l45:
+				l51:
 					{
-						t39 := m._sqlite3_step(v7)
+						t41 := m._sqlite3_step(v7)
 						mem = *m.memory
-						v10 = t39
+						v10 = t41
 						if v10 == i32(100) {
-							goto l45
+							goto l51
 						}
 					}
 					if v10 != i32(101) {
-						goto l35
+						goto l41
 					}
-					t40 := int64(load64(mem, uint64(uint32(v0))))
-					t41 := v0
-					v2 = t40 + i64(1)
-					store64(mem, uint64(uint32(t41)), uint64(v2))
+					t42 := int64(load64(mem, uint64(uint32(v0))))
+					t43 := v0
+					v2 = t42 + i64(1)
+					store64(mem, uint64(uint32(t43)), uint64(v2))
 					if v2 < v5 {
-						goto l46
+						goto l52
 					}
 				}
 				v10 = i32(101)
 			}
-		l35:
-			t42 := m._sqlite3_reset(v7)
+		l41:
+			t44 := m._sqlite3_reset(v7)
 			mem = *m.memory
-			v1 = t42
+			v1 = t44
 			_ = m._sqlite3_clear_bindings(v7)
 			mem = *m.memory
-			t45 := v0
-			t46 := v8
-			p44 := v10
+			t47 := v0
+			t48 := v8
+			p46 := v10
 			if v1 != 0 {
-				p44 = v1
+				p46 = v1
 			}
-			p47 := v10
+			p49 := v10
 			if v10 == i32(101) {
-				p47 = p44
+				p49 = p46
 			}
-			t48 := m._report(t45, t46, p47)
-			mem = *m.memory
-			v2 = int64(t48)
-			goto l27
-		case 7:
-			t49 := m._query(v0, v7, int32(v4), v5)
-			mem = *m.memory
-			t50 := m._report(v0, v8, t49)
+			t50 := m._report(t47, t48, p49)
 			mem = *m.memory
 			v2 = int64(t50)
 			goto l27
-		case 8:
-			t51 := m._query(v0, v7, i32(0), v5)
+		case 7:
+			t51 := m._query(v0, v7, int32(v4), v5)
 			mem = *m.memory
 			t52 := m._report(v0, v8, t51)
 			mem = *m.memory
 			v2 = int64(t52)
 			goto l27
-		case 9:
-			t53 := m._sqlite3_reset(v7)
+		case 8:
+			t53 := m._query(v0, v7, i32(0), v5)
 			mem = *m.memory
-			v1 = t53
+			t54 := m._report(v0, v8, t53)
+			mem = *m.memory
+			v2 = int64(t54)
+			goto l27
+		case 9:
+			t55 := m._sqlite3_reset(v7)
+			mem = *m.memory
+			v1 = t55
 			_ = m._sqlite3_clear_bindings(v7)
 			mem = *m.memory
-			t56 := v0
-			t57 := v8
-			p55 := i32(101)
+			t58 := v0
+			t59 := v8
+			p57 := i32(101)
 			if v1 != 0 {
-				p55 = v1
+				p57 = v1
 			}
-			t58 := m._report(t56, t57, p55)
+			t60 := m._report(t58, t59, p57)
 			mem = *m.memory
-			v2 = int64(t58)
+			v2 = int64(t60)
 			goto l27
 		case 10:
-			t59 := m._sqlite3_stmt_busy(v7)
+			t61 := m._sqlite3_stmt_busy(v7)
 			mem = *m.memory
-			v2 = int64(t59)
+			v2 = int64(t61)
 			goto l27
 		case 11:
 			_ = m._sqlite3_finalize(v7)
 			mem = *m.memory
-			t61 := m._sqlite3_get_autocommit(v8)
+			t63 := m._sqlite3_get_autocommit(v8)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+56, uint64(int64(t61)))
-			t62 := m._sqlite3_changes64(v8)
+			store64(mem, uint64(uint32(v0))+56, uint64(int64(t63)))
+			t64 := m._sqlite3_changes64(v8)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+32, uint64(t62))
-			t63 := m._sqlite3_total_changes64(v8)
+			store64(mem, uint64(uint32(v0))+32, uint64(t64))
+			t65 := m._sqlite3_total_changes64(v8)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+40, uint64(t63))
-			t64 := m._sqlite3_last_insert_rowid(v8)
+			store64(mem, uint64(uint32(v0))+40, uint64(t65))
+			t66 := m._sqlite3_last_insert_rowid(v8)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+48, uint64(t64))
+			store64(mem, uint64(uint32(v0))+48, uint64(t66))
 			v2 = i64(0)
 			goto l27
 		case 12:
-			t65 := m._port_define(v8, int32(int64(uint64(v4)>>32)), v7, int32(int64(uint64(v5)>>32)), int32(v5), int32(v4))
+			t67 := m._port_define(v8, int32(int64(uint64(v4)>>32)), v7, int32(int64(uint64(v5)>>32)), int32(v5), int32(v4))
 			mem = *m.memory
-			t66 := m._report(v0, v8, t65)
+			t68 := m._report(v0, v8, t67)
 			mem = *m.memory
-			v2 = int64(t66)
+			v2 = int64(t68)
 			goto l27
 		case 13:
 			v8 = int32(v4)
 			if v8 < i32(1) {
-				t72 := int64(load64(mem, uint64(uint32(v0))+88))
-				v2 = t72 >> 63 & i64(-18)
+				t74 := int64(load64(mem, uint64(uint32(v0))+88))
+				v2 = t74 >> 63 & i64(-18)
 				goto l27
 			}
-			v11 = v0 + i32(32904)
+			v9 = v0 + i32(32904)
 			v1 = v7
-			v9 = v8
+			v11 = v8
 			v3 = i64(0)
-		l50:
+		l56:
 			{
-				t67 := int64(load64(mem, uint64(uint32(v0))+88))
-				v4 = t67
+				t69 := int64(load64(mem, uint64(uint32(v0))+88))
+				v4 = t69
 				if v4 <= i64(0) {
-					goto l48
+					goto l54
 				}
 				v2 = i64(0)
 				{
-					t68 := int32(load32(mem, uint64(uint32(v1))))
-					v10 = t68
-					t69 := m._sqlite3_value_type(v10)
+					t70 := int32(load32(mem, uint64(uint32(v1))))
+					v10 = t70
+					t71 := m._sqlite3_value_type(v10)
 					mem = *m.memory
-					if uint32(t69+i32(-3)) > uint32(i32(1)) {
-						goto l49
+					if uint32(t71+i32(-3)) > uint32(i32(1)) {
+						goto l55
 					}
-					t70 := m._sqlite3_value_bytes(v10)
+					t72 := m._sqlite3_value_bytes(v10)
 					mem = *m.memory
-					v2 = int64(t70)
+					v2 = int64(t72)
 				}
-			l49:
+			l55:
 				v1 = v1 + i32(4)
 				v3 = v2 + v3
-				v9 = v9 + i32(-1)
-				if v9 != 0 {
-					goto l50
+				v11 = v11 + i32(-1)
+				if v11 != 0 {
+					goto l56
 				}
 			}
-			t71 := int64(load64(mem, uint64(uint32(v0))+88))
-			v4 = t71
-			goto l48
+			t73 := int64(load64(mem, uint64(uint32(v0))+88))
+			v4 = t73
+			goto l54
 		case 14:
 			m._tvm_result(v8, v7, v4, v5)
 			mem = *m.memory
 			v2 = i64(0)
 			goto l27
 		case 15:
-			t73 := m._sqlite3_backup_init(v8, m.___memory_base+i32(9), int32(v4), v7)
+			t75 := m._sqlite3_backup_init(v8, m.___memory_base+i32(0), int32(v4), v7)
 			mem = *m.memory
-			t74 := v0
-			v1 = t73
-			store64(mem, uint64(uint32(t74))+104, uint64(uint32(v1)))
+			t76 := v0
+			v1 = t75
+			store64(mem, uint64(uint32(t76))+104, uint64(uint32(v1)))
 			v7 = i32(0)
 			{
 				if v1 != 0 {
-					goto l51
+					goto l57
 				}
-				t75 := m._sqlite3_errcode(v8)
+				t77 := m._sqlite3_errcode(v8)
 				mem = *m.memory
-				v7 = t75
+				v7 = t77
 			}
-		l51:
-			t76 := m._report(v0, v8, v7)
+		l57:
+			t78 := m._report(v0, v8, v7)
 			mem = *m.memory
-			v2 = int64(t76)
+			v2 = int64(t78)
 			goto l27
 		case 16:
-			t77 := m._sqlite3_backup_step(v7, int32(v4))
+			t79 := m._sqlite3_backup_step(v7, int32(v4))
 			mem = *m.memory
-			v1 = t77
-			t78 := m._sqlite3_backup_remaining(v7)
+			v1 = t79
+			t80 := m._sqlite3_backup_remaining(v7)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+104, uint64(int64(t78)))
-			t79 := m._sqlite3_backup_pagecount(v7)
+			store64(mem, uint64(uint32(v0))+104, uint64(int64(t80)))
+			t81 := m._sqlite3_backup_pagecount(v7)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+112, uint64(int64(t79)))
-			t80 := m._report(v0, v8, v1)
-			mem = *m.memory
-			v2 = int64(t80)
-			goto l27
-		case 17:
-			t81 := m._sqlite3_backup_finish(v7)
-			mem = *m.memory
-			t82 := m._report(v0, v8, t81)
+			store64(mem, uint64(uint32(v0))+112, uint64(int64(t81)))
+			t82 := m._report(v0, v8, v1)
 			mem = *m.memory
 			v2 = int64(t82)
 			goto l27
-		case 18:
-			v2 = i64(0)
-			t83 := m._sqlite3_db_name(v8, v7)
+		case 17:
+			t83 := m._sqlite3_backup_finish(v7)
 			mem = *m.memory
-			v1 = t83
-			if v1 == 0 {
+			t84 := m._report(v0, v8, t83)
+			mem = *m.memory
+			v2 = int64(t84)
+			goto l27
+		case 18:
+			t85 := int32(load32(mem, uint64(uint32(v8))+16))
+			v1 = t85
+			v2 = i64(0)
+			t86 := m._sqlite3_db_name(v8, v7)
+			mem = *m.memory
+			if t86 == 0 {
 				goto l27
 			}
-			t84 := int32(load32(mem, uint64(uint32(v8))+16))
-			v7 = t84 + v7<<4
-			t85 := int32(load32(mem, uint64(uint32(v7))))
-			if t85 != v1 {
+			{
+				t87 := int32(mem[uint64(uint32(m.___memory_base+i32(560)))])
+				if t87 != 0 {
+					goto l58
+				}
+				if v1 == 0 {
+					goto l27
+				}
+				t88 := int32(len(mem) >> 16)
+				v11 = t88
+				if uint32(v1) > uint32(i32(-17)) {
+					goto l27
+				}
+				if uint64(int64(uint32(v1))+i64(16)) > uint64(int64(uint32(v11))<<16) {
+					goto l27
+				}
+			}
+		l58:
+			t89 := int32(load32(mem, uint64(uint32(v1))))
+			t90 := m._sqlite3_db_name(v8, i32(0))
+			mem = *m.memory
+			if t89 != t90 {
 				goto l27
 			}
-			t86 := int32(load32(mem, uint64(uint32(v7))+12))
-			v7 = t86
-			p87 := i32(0)
-			if v7 != 0 {
-				p87 = v7 + i32(80)
+			{
+				t91 := int32(mem[uint64(uint32(m.___memory_base+i32(560)))])
+				if t91 != 0 {
+					goto l59
+				}
+				t92 := int32(len(mem) >> 16)
+				v11 = t92
+				v0 = v1 + i32(16)
+				if uint32(v0) > uint32(i32(-17)) {
+					goto l27
+				}
+				if uint64(int64(uint32(v0))+i64(16)) > uint64(int64(uint32(v11))<<16) {
+					goto l27
+				}
 			}
-			v2 = int64(uint32(p87))
+		l59:
+			t93 := int32(load32(mem, uint64(uint32(v1))+16))
+			t94 := m._sqlite3_db_name(v8, i32(1))
+			mem = *m.memory
+			if t93 != t94 {
+				goto l27
+			}
+			t95 := int32(load32(mem, uint64(uint32(v1+v7<<4))+12))
+			v7 = t95
+			if v7 == 0 {
+				goto l27
+			}
+			{
+				t96 := int32(mem[uint64(uint32(m.___memory_base+i32(560)))])
+				if t96 != 0 {
+					goto l60
+				}
+				t97 := int32(len(mem) >> 16)
+				v1 = t97
+				if uint32(v7) > uint32(i32(-85)) {
+					goto l27
+				}
+				if uint64(int64(uint32(v7))+i64(84)) > uint64(int64(uint32(v1))<<16) {
+					goto l27
+				}
+			}
+		l60:
+			mem[uint64(uint32(m.___memory_base+i32(560)))] = byte(i32(1))
+			v2 = int64(uint32(v7 + i32(80)))
 			goto l27
 		case 19:
 			store32(mem, uint64(uint32(v6))+4, uint32(i32(0)))
 			store32(mem, uint64(uint32(v6)), uint32(v4))
-			t88 := m._sqlite3_db_config(v8, v7, v6)
+			t98 := m._sqlite3_db_config(v8, v7, v6)
 			mem = *m.memory
-			t89 := m._report(v0, v8, t88)
+			t99 := m._report(v0, v8, t98)
 			mem = *m.memory
-			v2 = int64(t89)
+			v2 = int64(t99)
 			goto l27
 		case 20:
 			m._port_hook(v8, v7)
@@ -946,80 +1059,80 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 			goto l27
 		case 21:
 			if v7 != 0 {
-				goto l52
+				goto l61
 			}
 			v1 = i32(0)
-			goto l53
-		l52:
+			goto l62
+		l61:
 			v1 = i32(0)
-		l54:
+		l63:
 			{
-				v9 = v7 + v1
+				v11 = v7 + v1
 				v10 = v1 + i32(1)
 				v1 = v10
-				t90 := int32(mem[uint64(uint32(v9))])
-				if t90 != 0 {
-					goto l54
+				t100 := int32(mem[uint64(uint32(v11))])
+				if t100 != 0 {
+					goto l63
 				}
 			}
 			v1 = v10 + i32(-1)
-		l53:
-			v11 = v7 + v1 + i32(1)
-			v1 = v11
-		l55:
+		l62:
+			v9 = v7 + v1 + i32(1)
+			v1 = v9
+		l64:
 			{
-				t91 := int32(mem[uint64(uint32(v1))])
-				v9 = t91
+				t101 := int32(mem[uint64(uint32(v1))])
+				v11 = t101
 				v10 = v1 + i32(1)
 				v1 = v10
-				if v9 != 0 {
-					goto l55
+				if v11 != 0 {
+					goto l64
 				}
 			}
 			store32(mem, uint64(uint32(v6))+12, uint32(i32(0)))
-			t92 := v8
-			t93 := v7
-			t94 := v11
-			t95 := v10
-			t96 := v4
-			var p97 int32
+			t102 := v8
+			t103 := v7
+			t104 := v9
+			t105 := v10
+			t106 := v4
+			var p107 int32
 			if v5 != i64(0) {
-				p97 = 1
+				p107 = 1
 			}
-			t98 := m._sqlite3_blob_open(t92, t93, t94, t95, t96, p97, v6+i32(12))
+			t108 := m._sqlite3_blob_open(t102, t103, t104, t105, t106, p107, v6+i32(12))
 			mem = *m.memory
-			v7 = t98
-			t99 := int32(load32(mem, uint64(uint32(v6))+12))
-			t100 := v0
-			v1 = t99
-			store64(mem, uint64(uint32(t100))+104, uint64(uint32(v1)))
-			t101 := m._sqlite3_blob_bytes(v1)
+			v7 = t108
+			t109 := int32(load32(mem, uint64(uint32(v6))+12))
+			t110 := v0
+			v1 = t109
+			store64(mem, uint64(uint32(t110))+104, uint64(uint32(v1)))
+			t111 := m._sqlite3_blob_bytes(v1)
 			mem = *m.memory
-			store64(mem, uint64(uint32(v0))+112, uint64(int64(t101)))
-			t102 := m._report(v0, v8, v7)
+			store64(mem, uint64(uint32(v0))+112, uint64(int64(t111)))
+			t112 := m._report(v0, v8, v7)
 			mem = *m.memory
-			v2 = int64(t102)
+			v2 = int64(t112)
 			goto l27
 		case 22:
-			t103 := m._sqlite3_blob_read(v7, v0+i32(136), int32(v4), int32(v5))
+			t113 := m._sqlite3_blob_read(v7, v0+i32(136), int32(v4), int32(v5))
 			mem = *m.memory
-			t104 := m._report(v0, v8, t103)
+			t114 := m._report(v0, v8, t113)
 			mem = *m.memory
-			v2 = int64(t104)
+			v2 = int64(t114)
 			goto l27
 		case 23:
-			t105 := m._sqlite3_blob_write(v7, v0+i32(136), int32(v4), int32(v5))
+			t115 := m._sqlite3_blob_write(v7, v0+i32(136), int32(v4), int32(v5))
 			mem = *m.memory
-			t106 := m._report(v0, v8, t105)
+			t116 := m._report(v0, v8, t115)
 			mem = *m.memory
-			v2 = int64(t106)
+			v2 = int64(t116)
 			goto l27
 		case 24:
-			t107 := m._sqlite3_blob_close(v7)
+			t117 := m._sqlite3_blob_close(v7)
 			mem = *m.memory
-			t108 := m._report(v0, v8, t107)
+			t118 := m._report(v0, v8, t117)
 			mem = *m.memory
-			v2 = int64(t108)
+			v2 = int64(t118)
 			goto l27
 		case 25:
 			_ = m._sqlite3_limit(v8, v7, int32(v4))
@@ -1029,107 +1142,107 @@ func (m *Module) Xtvm_call(v0, v1 int32, v2, v3, v4, v5 int64) int64 {
 		case 26:
 			{
 				{
-					t110 := m._find_definition(v8, v7)
+					t120 := m._find_definition(v8, v7)
 					mem = *m.memory
-					v1 = t110
+					v1 = t120
 					if v1 != 0 {
-						goto l56
+						goto l65
 					}
-					v9 = i32(1)
-					goto l57
+					v11 = i32(1)
+					goto l66
 				}
-			l56:
-				t111 := int32(load32(mem, uint64(uint32(v1))+16))
-				v11 = t111
-				t112 := int32(load32(mem, uint64(uint32(v1))+8))
-				v13 = t112
-				t113 := int32(load32(mem, uint64(uint32(v1))+4))
-				v10 = t113
-				t114 := int32(load32(mem, uint64(uint32(v1))+32))
-				t115 := int32(int16(load16(mem, uint64(uint32(v1)))))
-				t116 := m._port_define(v8, i32(0), t114, t115, i32(0), i32(1))
+			l65:
+				t121 := int32(load32(mem, uint64(uint32(v1))+16))
+				v9 = t121
+				t122 := int32(load32(mem, uint64(uint32(v1))+8))
+				v13 = t122
+				t123 := int32(load32(mem, uint64(uint32(v1))+4))
+				v10 = t123
+				t124 := int32(load32(mem, uint64(uint32(v1))+32))
+				t125 := int32(int16(load16(mem, uint64(uint32(v1)))))
+				t126 := m._port_define(v8, i32(0), t124, t125, i32(0), i32(1))
 				mem = *m.memory
-				v9 = t116
-				if v9 != 0 {
-					goto l57
+				v11 = t126
+				if v11 != 0 {
+					goto l66
 				}
 				{
-					t117 := m._find_definition(v8, v7)
+					t127 := m._find_definition(v8, v7)
 					mem = *m.memory
-					v7 = t117
+					v7 = t127
 					if v7 != 0 {
-						goto l58
+						goto l67
 					}
-					v9 = i32(1)
-					goto l57
+					v11 = i32(1)
+					goto l66
 				}
-			l58:
-				v9 = i32(1)
-				t118 := int32(mem[uint64(uint32(v7))+6])
-				if t118&i32(128) != 0 {
-					goto l57
+			l67:
+				v11 = i32(1)
+				t128 := int32(mem[uint64(uint32(v7))+6])
+				if t128&i32(128) != 0 {
+					goto l66
 				}
 				store32(mem, uint64(uint32(v7))+4, uint32(v10&i32(-0x800001)))
-				t119 := v7
-				t120 := m.___memory_base + i32(48)
-				v9 = int32(v4)
-				t121 := int32(load32(mem, uint64(uint32(t120+v9<<2))))
-				store32(mem, uint64(uint32(t119))+16, uint32(t121))
-				t122 := v7
-				t123 := m.___table_base + i32(0)
-				t124 := v11
-				var p125 int32
-				if v9 == i32(2) {
-					p125 = 1
+				t129 := v7
+				t130 := m.___memory_base + i32(32)
+				v11 = int32(v4)
+				t131 := int32(load32(mem, uint64(uint32(t130+v11<<2))))
+				store32(mem, uint64(uint32(t129))+16, uint32(t131))
+				t132 := v7
+				t133 := m.___table_base + i32(0)
+				t134 := v9
+				var p135 int32
+				if v11 == i32(2) {
+					p135 = 1
 				}
-				v9 = p125 & int32(uint32(v10&i32(0x800000))>>23)
-				p126 := t124
-				if v9 != 0 {
-					p126 = t123
+				v11 = p135 & int32(uint32(v10&i32(0x800000))>>23)
+				p136 := t134
+				if v11 != 0 {
+					p136 = t133
 				}
-				store32(mem, uint64(uint32(t122))+28, uint32(p126))
-				t128 := v7
-				p127 := v13
-				if v9 != 0 {
-					p127 = v1
+				store32(mem, uint64(uint32(t132))+28, uint32(p136))
+				t138 := v7
+				p137 := v13
+				if v11 != 0 {
+					p137 = v1
 				}
-				store32(mem, uint64(uint32(t128))+8, uint32(p127))
-				v9 = i32(0)
+				store32(mem, uint64(uint32(t138))+8, uint32(p137))
+				v11 = i32(0)
 			}
-		l57:
-			t129 := m._report(v0, v8, v9)
+		l66:
+			t139 := m._report(v0, v8, v11)
 			mem = *m.memory
-			v2 = int64(t129)
+			v2 = int64(t139)
 			goto l27
 		}
-	l48:
+	l54:
 		v2 = i64(-18)
 		if v3 > v4 {
 			goto l27
 		}
-		v9 = i32(1)
-		v1 = v11
-	l60:
+		v11 = i32(1)
+		v1 = v9
+	l69:
 		{
-			t130 := int32(load32(mem, uint64(uint32(v7))))
-			t131 := m._put_value(v1, v1, t130, v6+i32(12))
+			t140 := int32(load32(mem, uint64(uint32(v7))))
+			t141 := m._put_value(v1, v1, t140, v6+i32(12))
 			mem = *m.memory
-			v1 = t131
-			if v9 >= v8 {
-				goto l59
+			v1 = t141
+			if v11 >= v8 {
+				goto l68
 			}
 			v7 = v7 + i32(4)
-			v9 = v9 + i32(1)
+			v11 = v11 + i32(1)
 			if v1 != 0 {
-				goto l60
+				goto l69
 			}
 		}
-	l59:
-		p132 := i64(-7)
+	l68:
+		p142 := i64(-7)
 		if v1 != 0 {
-			p132 = int64(v1 - v11)
+			p142 = int64(v1 - v9)
 		}
-		v2 = p132
+		v2 = p142
 	}
 l27:
 	*m.___stack_pointer = v6 + i32(16)
@@ -1486,133 +1599,267 @@ l24:
 	return v6
 }
 func (m *Module) _find_definition(v0, v1 int32) int32 {
-	var v2, v3, v4, v5, v6, v7, v8 int32
-	var v9, v10, v11, v12, v13 int64
+	var v2, v3 int32
+	var v4, v5, v6, v7, v8 int64
+	var v9, v10, v11 int32
 	t0 := *m.___stack_pointer
 	v2 = t0 - i32(16)
 	*m.___stack_pointer = v2
-	v3 = i32(0)
-	store32(*m.memory, uint64(uint32(v2))+12, uint32(i32(0)))
+	mem := *m.memory
+	store32(mem, uint64(uint32(v2))+12, uint32(i32(0)))
 	_ = m._sqlite3_prepare_v3(v0, v1, i32(-1), i32(0), v2+i32(12), i32(0))
+	mem = *m.memory
 	{
-		{
-			t2 := int32(load32(*m.memory, uint64(uint32(v2))+12))
-			v4 = t2
-			if v4 != 0 {
-				goto l6
-			}
-			v4 = i32(0)
-			goto l1
+		t2 := int32(load32(mem, uint64(uint32(v2))+12))
+		v1 = t2
+		if v1 != 0 {
+			goto l10
 		}
-	l6:
-		{
-			t3 := m._sqlite3_step(v4)
-			v1 = t3
-			t4 := int32(load32(*m.memory, uint64(uint32(v2))+12))
-			v4 = t4
-			if v1 != i32(100) {
-				goto l1
-			}
-			v5 = i32(0)
-			{
-				t5 := m._sqlite3_column_value(v4, i32(1))
-				t6 := m._sqlite3_value_text(t5)
-				v6 = t6
-				if v6 == 0 {
-					goto l2
-				}
-				t7 := int32((*m.memory)[uint64(uint32(v6))])
-				if t7 != i32(70) {
-					goto l2
-				}
-				v1 = i32(1)
-			l4:
-				{
-					t8 := int32((*m.memory)[uint64(uint32(v6+v1))])
-					v7 = t8
-					t9 := int32((*m.memory)[uint64(uint32(m.___memory_base+i32(0)+v1))])
-					v8 = t9
-					if v7 == 0 {
-						goto l3
-					}
-					v1 = v1 + i32(1)
-					if v7 == v8&i32(255) {
-						goto l4
-					}
-				}
-			l3:
-				if v7 != v8&i32(255) {
-					goto l2
-				}
-				v5 = i32(0)
-				t10 := m._sqlite3_column_value(v4, i32(0))
-				t11 := m._sqlite3_value_int64(t10)
-				v9 = t11
-				t12 := m._sqlite3_column_value(v4, i32(1))
-				_ = m._sqlite3_value_int64(t12)
-				t14 := m._sqlite3_column_value(v4, i32(2))
-				t15 := m._sqlite3_value_int64(t14)
-				v10 = t15
-				t16 := m._sqlite3_column_value(v4, i32(3))
-				t17 := m._sqlite3_value_int64(t16)
-				v11 = t17
-				t18 := m._sqlite3_column_value(v4, i32(4))
-				t19 := m._sqlite3_value_int64(t18)
-				v12 = t19
-				t20 := int32(load32(*m.memory, uint64(uint32(v4))))
-				if t20 != v0 {
-					goto l2
-				}
-				t21 := int64(int32(load32(*m.memory, uint64(uint32(v4))+108)))
-				v13 = t21
-				if v13 > i64(64) {
-					goto l2
-				}
-				if v9 >= v13 {
-					goto l2
-				}
-				t22 := int32(load32(*m.memory, uint64(uint32(v4))+104))
-				t23 := v10
-				v1 = t22 + int32(v9)*i32(20)
-				t24 := int64(int32(load32(*m.memory, uint64(uint32(v1))+4)))
-				if t23 != t24 {
-					goto l2
-				}
-				t25 := int64(int32(load32(*m.memory, uint64(uint32(v1))+8)))
-				if v11 != t25 {
-					goto l2
-				}
-				t26 := int64(int32(load32(*m.memory, uint64(uint32(v1))+12)))
-				if v12 != t26 {
-					goto l2
-				}
-				t27 := int32(load32(*m.memory, uint64(uint32(v1))+16))
-				v5 = t27
-			}
-		l2:
-			{
-				t28 := int32(load32(*m.memory, uint64(uint32(v2))+12))
-				v4 = t28
-				if v4 == 0 {
-					goto l5
-				}
-				if v5 == 0 {
-					goto l6
-				}
-			}
-		l5:
-		}
-		if v5 != 0 {
-			goto l7
+		v1 = i32(0)
+		v3 = i32(0)
+		goto l1
+	}
+l10:
+	{
+		t3 := m._sqlite3_step(v1)
+		mem = *m.memory
+		v3 = t3
+		t4 := int32(load32(mem, uint64(uint32(v2))+12))
+		v1 = t4
+		if v3 == i32(100) {
+			goto l2
 		}
 		v3 = i32(0)
 		goto l1
-	l7:
-		t29 := int32(load32(*m.memory, uint64(uint32(v5))+4))
-		v3 = t29
+	l2:
+		v3 = i32(0)
+		{
+			t5 := m._sqlite3_column_value(v1, i32(1))
+			mem = *m.memory
+			t6 := m._sqlite3_value_text(t5)
+			mem = *m.memory
+			v1 = t6
+			if v1 == 0 {
+				goto l3
+			}
+			t7 := int32(mem[uint64(uint32(v1))])
+			if t7 != i32(70) {
+				goto l3
+			}
+			t8 := int32(mem[uint64(uint32(v1))+1])
+			if t8 != i32(117) {
+				goto l3
+			}
+			t9 := int32(mem[uint64(uint32(v1))+2])
+			if t9 != i32(110) {
+				goto l3
+			}
+			t10 := int32(mem[uint64(uint32(v1))+3])
+			if t10 != i32(99) {
+				goto l3
+			}
+			t11 := int32(mem[uint64(uint32(v1))+4])
+			if t11 != i32(116) {
+				goto l3
+			}
+			t12 := int32(mem[uint64(uint32(v1))+5])
+			if t12 != i32(105) {
+				goto l3
+			}
+			t13 := int32(mem[uint64(uint32(v1))+6])
+			if t13 != i32(111) {
+				goto l3
+			}
+			t14 := int32(mem[uint64(uint32(v1))+7])
+			if t14 != i32(110) {
+				goto l3
+			}
+			v3 = i32(0)
+			t15 := int32(load32(mem, uint64(uint32(v2))+12))
+			v1 = t15
+			t16 := m._sqlite3_column_value(v1, i32(0))
+			mem = *m.memory
+			t17 := m._sqlite3_value_int64(t16)
+			mem = *m.memory
+			v4 = t17
+			t18 := m._sqlite3_column_value(v1, i32(1))
+			mem = *m.memory
+			_ = m._sqlite3_value_int64(t18)
+			mem = *m.memory
+			t20 := m._sqlite3_column_value(v1, i32(2))
+			mem = *m.memory
+			t21 := m._sqlite3_value_int64(t20)
+			mem = *m.memory
+			v5 = t21
+			t22 := m._sqlite3_column_value(v1, i32(3))
+			mem = *m.memory
+			t23 := m._sqlite3_value_int64(t22)
+			mem = *m.memory
+			v6 = t23
+			t24 := m._sqlite3_column_value(v1, i32(4))
+			mem = *m.memory
+			t25 := m._sqlite3_value_int64(t24)
+			mem = *m.memory
+			v7 = t25
+			t26 := int32(load32(mem, uint64(uint32(v1))))
+			if t26 != v0 {
+				goto l3
+			}
+			t27 := int64(int32(load32(mem, uint64(uint32(v1))+108)))
+			v8 = t27
+			if v8 > i64(64) {
+				goto l3
+			}
+			if v4 >= v8 {
+				goto l3
+			}
+			t28 := int32(load32(mem, uint64(uint32(v1))+104))
+			v9 = t28
+			v10 = v9 + int32(v4)*i32(20)
+			{
+				t29 := int32(mem[uint64(uint32(m.___memory_base+i32(561)))])
+				if t29 != 0 {
+					goto l4
+				}
+				if v9 == 0 {
+					goto l3
+				}
+				t30 := int32(len(mem) >> 16)
+				v9 = t30
+				if uint32(v10) > uint32(i32(-21)) {
+					goto l3
+				}
+				if uint64(int64(uint32(v10))+i64(20)) > uint64(int64(uint32(v9))<<16) {
+					goto l3
+				}
+			}
+		l4:
+			t31 := int64(int32(load32(mem, uint64(uint32(v10))+4)))
+			if v5 != t31 {
+				goto l3
+			}
+			t32 := int64(int32(load32(mem, uint64(uint32(v10))+8)))
+			if v6 != t32 {
+				goto l3
+			}
+			t33 := int64(int32(load32(mem, uint64(uint32(v10))+12)))
+			if v7 != t33 {
+				goto l3
+			}
+			v9 = m.___memory_base
+			t34 := int32(load32(mem, uint64(uint32(v10))+16))
+			v10 = t34
+			{
+				t35 := int32(mem[uint64(uint32(v9+i32(561)))])
+				if t35 != 0 {
+					goto l5
+				}
+				if v10 == 0 {
+					goto l3
+				}
+				t36 := int32(len(mem) >> 16)
+				v9 = t36
+				if uint32(v10) > uint32(i32(-9)) {
+					goto l3
+				}
+				if uint64(int64(uint32(v10))+i64(8)) > uint64(int64(uint32(v9))<<16) {
+					goto l3
+				}
+			}
+		l5:
+			v9 = m.___memory_base
+			t37 := int32(load32(mem, uint64(uint32(v10))+4))
+			v11 = t37
+			{
+				t38 := int32(mem[uint64(uint32(v9+i32(561)))])
+				if t38 != 0 {
+					goto l6
+				}
+				if v11 == 0 {
+					goto l3
+				}
+				t39 := int32(len(mem) >> 16)
+				v10 = t39
+				if uint32(v11) > uint32(i32(-41)) {
+					goto l3
+				}
+				if uint64(int64(uint32(v11))+i64(40)) > uint64(int64(uint32(v10))<<16) {
+					goto l3
+				}
+			}
+		l6:
+			{
+				t40 := int32(mem[uint64(uint32(m.___memory_base+i32(561)))])
+				if t40 != 0 {
+					goto l7
+				}
+				t41 := int32(load32(mem, uint64(uint32(v11))+32))
+				v10 = t41
+				if v10 == 0 {
+					goto l3
+				}
+				t42 := int32(len(mem) >> 16)
+				v9 = t42
+				if v10 == i32(-1) {
+					goto l3
+				}
+				if uint64(int64(uint32(v9))<<16) <= uint64(uint32(v10)) {
+					goto l3
+				}
+			}
+		l7:
+			t43 := m._sqlite3_column_value(v1, i32(5))
+			mem = *m.memory
+			t44 := m._sqlite3_value_text(t43)
+			mem = *m.memory
+			v1 = t44
+			if v1 == 0 {
+				goto l3
+			}
+			{
+				t45 := int32(load32(mem, uint64(uint32(v11))+32))
+				v9 = t45
+				t46 := int32(mem[uint64(uint32(v9))])
+				v10 = t46
+				if v10 == 0 {
+					goto l8
+				}
+				v9 = v9 + i32(1)
+			l9:
+				{
+					t47 := int32(mem[uint64(uint32(v1))])
+					if t47 != v10&i32(255) {
+						goto l3
+					}
+					v1 = v1 + i32(1)
+					t48 := int32(mem[uint64(uint32(v9))])
+					v10 = t48
+					v9 = v9 + i32(1)
+					if v10 != 0 {
+						goto l9
+					}
+				}
+			}
+		l8:
+			t49 := int32(mem[uint64(uint32(v1))])
+			if t49 != i32(40) {
+				goto l3
+			}
+			mem[uint64(uint32(m.___memory_base+i32(561)))] = byte(i32(1))
+			v3 = v11
+		}
+	l3:
+		t50 := int32(load32(mem, uint64(uint32(v2))+12))
+		v1 = t50
+		if v1 == 0 {
+			goto l1
+		}
+		if v3 == 0 {
+			goto l10
+		}
 	}
 l1:
-	_ = m._sqlite3_finalize(v4)
+	_ = m._sqlite3_finalize(v1)
 	*m.___stack_pointer = v2 + i32(16)
 	return v3
 }
@@ -1728,7 +1975,7 @@ func (m *Module) _guard_refused(v0, v1, v2 int32) {
 		return
 	}
 l0:
-	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
+	m._sqlite3_result_error(v0, m.___memory_base+i32(19), i32(-1))
 }
 func (m *Module) _guard_search(v0, v1, v2 int32) {
 	var v3, v4, v5 int32
@@ -1763,7 +2010,7 @@ func (m *Module) _guard_search(v0, v1, v2 int32) {
 		return
 	}
 l1:
-	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
+	m._sqlite3_result_error(v0, m.___memory_base+i32(19), i32(-1))
 }
 func (m *Module) _guard_patch(v0, v1, v2 int32) {
 	var v3, v4, v5 int32
@@ -1798,7 +2045,7 @@ func (m *Module) _guard_patch(v0, v1, v2 int32) {
 		return
 	}
 l1:
-	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
+	m._sqlite3_result_error(v0, m.___memory_base+i32(19), i32(-1))
 }
 func (m *Module) _guard_regexp(v0, v1, v2 int32) {
 	var v3 int64
@@ -1954,7 +2201,7 @@ l0:
 		return
 	}
 l12:
-	m._sqlite3_result_error(v0, m.___memory_base+i32(28), i32(-1))
+	m._sqlite3_result_error(v0, m.___memory_base+i32(19), i32(-1))
 }
 func (m *Module) _table_connect(v0, v1, v2, v3, v4, v5 int32) int32 {
 	var v6, v7 int32
@@ -2622,7 +2869,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 	mem := *m.memory
 	{
 		t1 := int32(load32(mem, uint64(uint32(v0))+4))
-		t2 := int32(load32(mem, uint64(uint32(v4+i32(144)))+4))
+		t2 := int32(load32(mem, uint64(uint32(v4+i32(128)))+4))
 		v5 = (t1 - t2) / i32(40)
 		if uint32(v5) > uint32(i32(63)) {
 			panic("unreachable")
@@ -2669,7 +2916,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 					goto l4
 				}
 			l1:
-				t8 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(144)+v5<<2))+8))
+				t8 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(128)+v5<<2))+8))
 				(*m.t0)[uint(t8)].(func(int32, int32, int32))(v0, v1, v2)
 				mem = *m.memory
 				goto l5
@@ -2694,7 +2941,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 		l14:
 			{
 				v6 = v9
-				t10 := int32(mem[uint64(uint32(m.___memory_base+i32(144)+v5))+264])
+				t10 := int32(mem[uint64(uint32(m.___memory_base+i32(128)+v5))+264])
 				v8 = t10
 				{
 					{
@@ -2744,7 +2991,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 						v4 = t22
 						store64(mem, uint64(uint32(v3))+16, math.Float64bits(v15))
 						v17 = v6 + i32(40)
-						_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(21), v3+i32(16))
+						_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(12), v3+i32(16))
 						mem = *m.memory
 						store64(mem, uint64(uint32(v6))+24, uint64(i64(0)))
 						store32(mem, uint64(uint32(v6))+20, uint32(v4))
@@ -2780,7 +3027,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 								t27 := int32(load32(mem, uint64(uint32(v16))+20))
 								v4 = t27
 								store64(mem, uint64(uint32(v3)), math.Float64bits(v15))
-								_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(14), v3)
+								_ = m._sqlite3_snprintf(i32(32), v17, m.___memory_base+i32(5), v3)
 								mem = *m.memory
 								store32(mem, uint64(uint32(v6))+20, uint32(v4))
 								store64(mem, uint64(uint32(v6))+12, uint64(i64(0x4a012a0200000000)))
@@ -2827,7 +3074,7 @@ func (m *Module) _json_call(v0, v1, v2 int32) {
 					goto l14
 				}
 			}
-			t32 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(144)+v5<<2))+8))
+			t32 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(128)+v5<<2))+8))
 			(*m.t0)[uint(t32)].(func(int32, int32, int32))(v0, v1, v12)
 			m._sqlite3_free(v11)
 		}
@@ -2844,7 +3091,7 @@ func (m *Module) _json_check() int32 {
 	mem := *m.memory
 	store64(mem, uint64(uint32(v0)), uint64(i64(0x3ff8000000000000)))
 	v1 = v0 + i32(48)
-	_ = m._sqlite3_snprintf(i32(32), v1, m.___memory_base+i32(21), v0)
+	_ = m._sqlite3_snprintf(i32(32), v1, m.___memory_base+i32(12), v0)
 	mem = *m.memory
 	store64(mem, uint64(uint32(v0))+32, uint64(i64(0)))
 	v2 = i32(0)
@@ -2920,24 +3167,30 @@ func (m *Module) Xtvm_install(v0, v1, v2, v3, v4 int32) int32 {
 	v6 = i32(0)
 	mem := *m.memory
 	{
-		t1 := int32(load32(mem, uint64(uint32(v0))))
-		if t1 != i32(1) {
-			goto l0
-		}
-		t2 := m._json_check()
+		t1 := m._json_check()
 		mem = *m.memory
-		if t2 == 0 {
+		if t1 == 0 {
 			goto l0
 		}
-		store32(mem, uint64(uint32(v0)), uint32(i32(0)))
-		store32(mem, uint64(uint32(m.___memory_base+i32(576))), uint32(v4))
+		{
+			if v0 == 0 {
+				goto l1
+			}
+			t2 := int32(load32(mem, uint64(uint32(v0))))
+			if t2 != i32(1) {
+				goto l0
+			}
+			store32(mem, uint64(uint32(v0)), uint32(i32(0)))
+		}
+	l1:
+		store32(mem, uint64(uint32(m.___memory_base+i32(564))), uint32(v4))
 		store32(mem, uint64(uint32(v5))+64, uint32(i32(0)))
 		{
 			t3 := m._sqlite3_config(i32(9), v5+i32(64))
 			mem = *m.memory
 			v6 = t3
 			if v6 != 0 {
-				goto l1
+				goto l2
 			}
 			t4 := m._GOT_data_internal_stock_heap_oxbuj1
 			store32(mem, uint64(uint32(v5))+48, uint32(t4))
@@ -2946,23 +3199,23 @@ func (m *Module) Xtvm_install(v0, v1, v2, v3, v4 int32) int32 {
 			v6 = t5
 			{
 				if v3 == 0 {
-					goto l2
+					goto l3
 				}
 				if v6 != 0 {
-					goto l2
+					goto l3
 				}
 				store64(mem, uint64(uint32(v5))+32, uint64(i64(0)))
 				t6 := m._sqlite3_config(i32(13), v5+i32(32))
 				mem = *m.memory
 				v6 = t6
 			}
-		l2:
+		l3:
 			{
 				if v1 == 0 {
-					goto l3
+					goto l4
 				}
 				if v6 != 0 {
-					goto l3
+					goto l4
 				}
 				t7 := m._GOT_data_internal_heap_methods_93g3wn
 				store32(mem, uint64(uint32(v5))+16, uint32(t7))
@@ -2970,12 +3223,12 @@ func (m *Module) Xtvm_install(v0, v1, v2, v3, v4 int32) int32 {
 				mem = *m.memory
 				v6 = t8
 			}
-		l3:
+		l4:
 			if v2 == 0 {
-				goto l1
+				goto l2
 			}
 			if v6 != 0 {
-				goto l1
+				goto l2
 			}
 			t9 := m._GOT_data_internal_cache_methods_iy25c4
 			store32(mem, uint64(uint32(v5)), uint32(t9))
@@ -2983,13 +3236,23 @@ func (m *Module) Xtvm_install(v0, v1, v2, v3, v4 int32) int32 {
 			mem = *m.memory
 			v6 = t10
 		}
-	l1:
-		store32(mem, uint64(uint32(v0)), uint32(i32(1)))
-		p11 := m.___memory_base + i32(472)
-		if v6 != 0 {
-			p11 = i32(0)
+	l2:
+		{
+			if v0 == 0 {
+				goto l5
+			}
+			t11 := int32(load32(mem, uint64(uint32(v0))))
+			if t11 != 0 {
+				goto l5
+			}
+			store32(mem, uint64(uint32(v0)), uint32(i32(1)))
 		}
-		v6 = p11
+	l5:
+		p12 := m.___memory_base + i32(456)
+		if v6 != 0 {
+			p12 = i32(0)
+		}
+		v6 = p12
 	}
 l0:
 	*m.___stack_pointer = v5 + i32(80)
@@ -3010,7 +3273,7 @@ func (m *Module) _port_open(v0, v1, v2 int32) int32 {
 		}
 		v2 = m.___memory_base
 		t2 := int32(load32(mem, uint64(uint32(v1))))
-		t3 := int32(load32(mem, uint64(uint32(v2+i32(576)))))
+		t3 := int32(load32(mem, uint64(uint32(v2+i32(564)))))
 		m._sqlite3_progress_handler_go(t2, t3)
 		mem = *m.memory
 		t4 := int32(load32(mem, uint64(uint32(v1))))
@@ -3129,11 +3392,11 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			goto l0
 		}
 		{
-			t1 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(584)))+40))
+			t1 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(568)))+40))
 			if v1-t1 > i32(-1) {
 				goto l1
 			}
-			store32(mem, uint64(uint32(m.___memory_base+i32(584)))+44, uint32(i32(1)))
+			store32(mem, uint64(uint32(m.___memory_base+i32(568)))+44, uint32(i32(1)))
 			v2 = i32(0)
 			goto l0
 		}
@@ -3145,7 +3408,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 				if uint32(v3) > uint32(i32(1024)) {
 					goto l2
 				}
-				v2 = m.___memory_base + i32(672) + int32(uint32(v2)>>2)&i32(0x3ffffffc)
+				v2 = m.___memory_base + i32(656) + int32(uint32(v2)>>2)&i32(0x3ffffffc)
 				t2 := int32(load32(mem, uint64(uint32(v2))))
 				v0 = t2
 				if v0 == 0 {
@@ -3153,14 +3416,14 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 				}
 				t3 := int32(load32(mem, uint64(uint32(v0))+8))
 				store32(mem, uint64(uint32(v2)), uint32(t3))
-				v2 = m.___memory_base + i32(932)
+				v2 = m.___memory_base + i32(916)
 				t4 := int32(load32(mem, uint64(uint32(v2))))
 				store32(mem, uint64(uint32(v2)), uint32(t4-v3))
 				goto l3
 			}
 		l2:
 			v4 = v3 + i32(16)
-			t5 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))))
+			t5 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(616)))))
 			t6 := (*m.t0)[uint(t5)].(func(int32) int32)(v4)
 			mem = *m.memory
 			v0 = t6
@@ -3169,7 +3432,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			}
 			v5 = i32(0)
 		l6:
-			v0 = m.___memory_base + i32(672) + v5<<2
+			v0 = m.___memory_base + i32(656) + v5<<2
 		l5:
 			{
 				t7 := int32(load32(mem, uint64(uint32(v0))))
@@ -3179,7 +3442,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 				}
 				t8 := int32(load32(mem, uint64(uint32(v2))+8))
 				store32(mem, uint64(uint32(v0)), uint32(t8))
-				t9 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+4))
+				t9 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(616)))+4))
 				(*m.t0)[uint(t9)].(func(int32))(v2)
 				mem = *m.memory
 				goto l5
@@ -3191,8 +3454,8 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			}
 			v2 = i32(0)
 			v0 = m.___memory_base
-			store32(mem, uint64(uint32(v0+i32(932))), uint32(i32(0)))
-			t10 := int32(load32(mem, uint64(uint32(v0+i32(632)))))
+			store32(mem, uint64(uint32(v0+i32(916))), uint32(i32(0)))
+			t10 := int32(load32(mem, uint64(uint32(v0+i32(616)))))
 			t11 := (*m.t0)[uint(t10)].(func(int32) int32)(v4)
 			mem = *m.memory
 			v0 = t11
@@ -3203,7 +3466,7 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 	l3:
 		store32(mem, uint64(uint32(v0))+4, uint32(i32(0x74766d31)))
 		store32(mem, uint64(uint32(v0)), uint32(v3))
-		v2 = m.___memory_base + i32(584)
+		v2 = m.___memory_base + i32(568)
 		t12 := int64(load64(mem, uint64(uint32(v2))+24))
 		t13 := v2
 		v6 = t12 + int64(uint32(v3))
@@ -3213,13 +3476,13 @@ func (m *Module) _heap_malloc(v0 int32) int32 {
 			if uint64(v6) <= uint64(t14) {
 				goto l7
 			}
-			store64(mem, uint64(uint32(m.___memory_base+i32(584)))+32, uint64(v6))
+			store64(mem, uint64(uint32(m.___memory_base+i32(568)))+32, uint64(v6))
 		}
 	l7:
 		v2 = v0 + i32(16)
 	}
 l0:
-	v0 = m.___memory_base + i32(584)
+	v0 = m.___memory_base + i32(568)
 	t15 := int64(load64(mem, uint64(uint32(v0))))
 	t16 := v0
 	var p17 int32
@@ -3237,7 +3500,7 @@ func (m *Module) _heap_free(v0 int32) {
 		if v0 == 0 {
 			return
 		}
-		v1 = m.___memory_base + i32(584)
+		v1 = m.___memory_base + i32(568)
 		t0 := int64(load64(mem, uint64(uint32(v1))+16))
 		store64(mem, uint64(uint32(v1))+16, uint64(t0+i64(1)))
 		v1 = v0 + i32(-12)
@@ -3247,7 +3510,7 @@ func (m *Module) _heap_free(v0 int32) {
 		}
 		store32(mem, uint64(uint32(v1)), uint32(i32(0)))
 		v2 = m.___memory_base
-		v1 = v2 + i32(584)
+		v1 = v2 + i32(568)
 		t2 := int64(load64(mem, uint64(uint32(v1))+24))
 		t3 := v1
 		v3 = v0 + i32(-16)
@@ -3259,14 +3522,14 @@ func (m *Module) _heap_free(v0 int32) {
 				if uint32(v1) > uint32(i32(1024)) {
 					goto l2
 				}
-				t5 := int32(load32(mem, uint64(uint32(v2+i32(932)))))
+				t5 := int32(load32(mem, uint64(uint32(v2+i32(916)))))
 				v2 = t5
 				if uint32(v2) < uint32(i32(0x40001)) {
 					goto l3
 				}
 			}
 		l2:
-			t6 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+4))
+			t6 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(616)))+4))
 			(*m.t0)[uint(t6)].(func(int32))(v3)
 			mem = *m.memory
 			return
@@ -3274,10 +3537,10 @@ func (m *Module) _heap_free(v0 int32) {
 	l3:
 		t7 := v0 + i32(-8)
 		v0 = m.___memory_base
-		v4 = v0 + i32(672) + int32(uint32(v1)>>2)&i32(0x3ffffffc)
+		v4 = v0 + i32(656) + int32(uint32(v1)>>2)&i32(0x3ffffffc)
 		t8 := int32(load32(mem, uint64(uint32(v4))))
 		store32(mem, uint64(uint32(t7)), uint32(t8))
-		store32(mem, uint64(uint32(v0+i32(932))), uint32(v2+v1))
+		store32(mem, uint64(uint32(v0+i32(916))), uint32(v2+v1))
 		store32(mem, uint64(uint32(v4)), uint32(v3))
 	}
 }
@@ -3301,7 +3564,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 			v3 = t1
 			t2 := v0
 			v1 = (v1 + i32(15)) & i32(0x7ffffff0)
-			t3 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+8))
+			t3 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(616)))+8))
 			t4 := (*m.t0)[uint(t3)].(func(int32, int32) int32)(t2, v1+i32(16))
 			mem = *m.memory
 			v4 = t4
@@ -3309,7 +3572,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 				goto l1
 			}
 			store32(mem, uint64(uint32(v4)), uint32(v1))
-			v0 = m.___memory_base + i32(584)
+			v0 = m.___memory_base + i32(568)
 			t5 := int64(load64(mem, uint64(uint32(v0))+8))
 			store64(mem, uint64(uint32(v0))+8, uint64(t5+i64(1)))
 			t6 := int64(load64(mem, uint64(uint32(v0))+24))
@@ -3321,7 +3584,7 @@ func (m *Module) _heap_realloc(v0, v1 int32) int32 {
 				if uint64(v3) <= uint64(t8) {
 					goto l2
 				}
-				store64(mem, uint64(uint32(m.___memory_base+i32(584)))+32, uint64(v3))
+				store64(mem, uint64(uint32(m.___memory_base+i32(568)))+32, uint64(v3))
 			}
 		l2:
 			v2 = v4 + i32(16)
@@ -3359,7 +3622,7 @@ func (m *Module) _heap_shutdown(v0 int32) {
 	v1 = i32(0)
 	mem := *m.memory
 l2:
-	v2 = m.___memory_base + i32(672) + v1<<2
+	v2 = m.___memory_base + i32(656) + v1<<2
 l1:
 	{
 		t0 := int32(load32(mem, uint64(uint32(v2))))
@@ -3369,7 +3632,7 @@ l1:
 		}
 		t1 := int32(load32(mem, uint64(uint32(v3))+8))
 		store32(mem, uint64(uint32(v2)), uint32(t1))
-		t2 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(632)))+4))
+		t2 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(616)))+4))
 		(*m.t0)[uint(t2)].(func(int32))(v3)
 		mem = *m.memory
 		goto l1
@@ -3379,17 +3642,17 @@ l0:
 	if v1 != i32(65) {
 		goto l2
 	}
-	store32(mem, uint64(uint32(m.___memory_base+i32(932))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(916))), uint32(i32(0)))
 }
 func _cache_init(v0 int32) int32 {
 	return i32(0)
 }
 func (m *Module) _cache_shutdown(v0 int32) {
-	store64(*m.memory, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
+	store64(*m.memory, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(i64(0)))
 }
 func (m *Module) _cache_create(v0, v1, v2 int32) int32 {
 	var v3, v4, v5, v6, v7 int32
-	v3 = m.___memory_base + i32(936)
+	v3 = m.___memory_base + i32(920)
 	mem := *m.memory
 	store64(mem, uint64(uint32(v3))+16, uint64(i64(0)))
 	t0 := int32(load32(mem, uint64(uint32(v3))+24))
@@ -3501,7 +3764,7 @@ func (m *Module) _cache_create(v0, v1, v2 int32) int32 {
 			}
 		}
 	l6:
-		store32(mem, uint64(uint32(m.___memory_base+i32(968))), uint32(v6))
+		store32(mem, uint64(uint32(m.___memory_base+i32(952))), uint32(v6))
 		return v6
 	l7:
 		m._sqlite3_free(v6)
@@ -3514,7 +3777,7 @@ func (m *Module) _cache_resize(v0, v1 int32) {
 	var v2, v3 int32
 	var v4 int64
 	mem := *m.memory
-	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(i64(0)))
 	t0 := int32(load32(mem, uint64(uint32(v0))+24))
 	t1 := v0
 	t2 := v1
@@ -3674,7 +3937,7 @@ l2:
 		mem = *m.memory
 	}
 l4:
-	v2 = m.___memory_base + i32(936)
+	v2 = m.___memory_base + i32(920)
 	t21 := int64(load64(mem, uint64(uint32(v2))))
 	store64(mem, uint64(uint32(v2)), uint64(t21+i64(1)))
 	return v1
@@ -3686,7 +3949,7 @@ func (m *Module) _cache_count(v0 int32) int32 {
 func (m *Module) _cache_fetch(v0, v1, v2 int32) int32 {
 	var v3 int32
 	mem := *m.memory
-	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(i64(0)))
 	{
 		{
 			t0 := int32(load32(mem, uint64(uint32(v0))))
@@ -3738,7 +4001,7 @@ func (m *Module) _miss(v0, v1, v2 int32) int32 {
 	var v5, v6, v7, v8, v9, v10, v11 int32
 	v3 = i32(0)
 	mem := *m.memory
-	store32(mem, uint64(uint32(m.___memory_base+i32(968))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(952))), uint32(i32(0)))
 	{
 		{
 			{
@@ -3925,7 +4188,7 @@ func (m *Module) _miss(v0, v1, v2 int32) int32 {
 			goto l3
 		}
 		t42 := int64(load32(mem, uint64(uint32(v2))))
-		store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(t42))
+		store64(mem, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(t42))
 	}
 l3:
 	return v2
@@ -3933,7 +4196,7 @@ l3:
 func (m *Module) _cache_unpin(v0, v1, v2 int32) {
 	var v3, v4 int32
 	mem := *m.memory
-	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(i64(0)))
 	{
 		if v2 == 0 {
 			goto l0
@@ -4024,7 +4287,7 @@ func (m *Module) _cache_rekey(v0, v1, v2, v3 int32) {
 	var v4, v5, v6, v7, v8, v9 int32
 	var v10 int64
 	mem := *m.memory
-	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(i64(0)))
 	t0 := int32(load32(mem, uint64(uint32(v0))))
 	v4 = t0
 	t1 := int32(load32(mem, uint64(uint32(v0))+4))
@@ -4136,7 +4399,7 @@ l6:
 func (m *Module) _cache_truncate(v0, v1 int32) {
 	var v2, v3, v4, v5, v6, v7, v8 int32
 	mem := *m.memory
-	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(i64(0)))
 	{
 		t0 := int32(load32(mem, uint64(uint32(v0))+84))
 		if uint32(v1) >= uint32(t0) {
@@ -4246,7 +4509,7 @@ func (m *Module) _cache_destroy(v0 int32) {
 	var v1 int32
 	mem := *m.memory
 	{
-		t0 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(968)))))
+		t0 := int32(load32(mem, uint64(uint32(m.___memory_base+i32(952)))))
 		v1 = t0
 		if v1 == 0 {
 			goto l0
@@ -4264,7 +4527,7 @@ func (m *Module) _cache_destroy(v0 int32) {
 		store32(mem, uint64(uint32(v1))+64, uint32(t4))
 	}
 l0:
-	store32(mem, uint64(uint32(m.___memory_base+i32(968))), uint32(i32(0)))
+	store32(mem, uint64(uint32(m.___memory_base+i32(952))), uint32(i32(0)))
 	m._cache_truncate(v0, i32(0))
 	mem = *m.memory
 	{
@@ -4284,7 +4547,7 @@ l1:
 }
 func (m *Module) _cache_shrink(v0 int32) {
 	mem := *m.memory
-	store64(mem, uint64(uint32(m.___memory_base+i32(936)))+16, uint64(i64(0)))
+	store64(mem, uint64(uint32(m.___memory_base+i32(920)))+16, uint64(i64(0)))
 	{
 		t0 := int32(mem[uint64(uint32(v0))+32])
 		if t0 != i32(1) {
@@ -4313,7 +4576,7 @@ func (m *Module) _cache_shrink(v0 int32) {
 	}
 }
 func DylinkInfo() (memorySize, memoryAlignment, tableSize, tableAlignment int64) {
-	return 972, 16, 34, 1
+	return 956, 16, 34, 1
 }
 
 // Compiler error if endianess is unknown.
@@ -4475,4 +4738,4 @@ func table_init[T1, T2, T3 int | int32 | int64](tab, elems []any, dest T1, src T
 	copy(tab[x:y:len(tab)], elems[z:w:len(elems)])
 }
 
-const data0 = "Function\x00main\x00%!.17g\x00%!.15g\x00refused\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x02\x00\x00\x00\x03\x00\x00\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x05\x00\x00\x00\x06\x00\x00\x00\a\x00\x00\x00\x00\x00\x00\x00\b\x00\x00\x00\t\x00\x00\x00\n\x00\x00\x00\v\x00\x00\x00\f\x00\x00\x00\r\x00\x00\x00\x0e\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x0f\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x00\x00\xa8\x03\x00\x00\x90\x00\x00\x00\x10\x00\x00\x00\x11\x00\x00\x00\x12\x00\x00\x00\x13\x00\x00\x00\x14\x00\x00\x00\x15\x00\x00\x00\x16\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x17\x00\x00\x00\x18\x00\x00\x00\x19\x00\x00\x00\x1a\x00\x00\x00\x1b\x00\x00\x00\x1c\x00\x00\x00\x1d\x00\x00\x00\x1e\x00\x00\x00\x1f\x00\x00\x00 \x00\x00\x00!\x00\x00\x00"
+const data0 = "main\x00%!.17g\x00%!.15g\x00refused\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x02\x00\x00\x00\x03\x00\x00\x00\x04\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x05\x00\x00\x00\x06\x00\x00\x00\a\x00\x00\x00\x00\x00\x00\x00\b\x00\x00\x00\t\x00\x00\x00\n\x00\x00\x00\v\x00\x00\x00\f\x00\x00\x00\r\x00\x00\x00\x0e\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x0f\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x008\x02\x00\x00\x98\x03\x00\x00\x80\x00\x00\x00\x10\x00\x00\x00\x11\x00\x00\x00\x12\x00\x00\x00\x13\x00\x00\x00\x14\x00\x00\x00\x15\x00\x00\x00\x16\x00\x00\x00\x00\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\x00\x17\x00\x00\x00\x18\x00\x00\x00\x19\x00\x00\x00\x1a\x00\x00\x00\x1b\x00\x00\x00\x1c\x00\x00\x00\x1d\x00\x00\x00\x1e\x00\x00\x00\x1f\x00\x00\x00 \x00\x00\x00!\x00\x00\x00"

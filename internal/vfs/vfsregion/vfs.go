@@ -1,28 +1,12 @@
-// Package vfstvm is the "tvm-mem" VFS: SQLite's database, journal, temporary and
-// sort files, all kept in regions of package tvm.
-//
-// These databases are not durable. Sync does nothing, and everything ends with
-// the process.
-//
-// A database is a region that one writer at a time changes, and a snapshot of it
-// as of the last commit, which is what readers see. So readers neither wait for
-// the writer nor block it. A reader whose snapshot is out of date cannot become
-// the writer, and gets SQLITE_BUSY_SNAPSHOT, as it would in WAL mode. Under package
-// tvmsql, writers that must wait take the lock in the order in which they came.
-//
-// The types implement the interfaces of github.com/ncruces/go-sqlite3/vfs, so
-// users of that driver can register them too:
-//
-//	vfs.Register(vfstvm.Name, vfstvm.New(dir))
-package vfstvm
+// Package vfsregion keeps SQLite's files in regions of package tvm. Package vfstvm is its public face, and describes the model.
+package vfsregion
 
 import (
 	"errors"
 	"fmt"
 	"strings"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/tvm"
 )

@@ -1,4 +1,5 @@
-package trace
+// Package tracefile reads a trace of any format, ours or the field's, packed or not.
+package tracefile
 
 import (
 	"bufio"
@@ -11,11 +12,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
+	"github.com/tvmsql/tvmsql/internal/text/packing"
+	"github.com/tvmsql/tvmsql/internal/trace"
 )
 
-// Ours is the format that a [Recorder] writes. A trace of any other is a run of PageReads of one byte, whose Index is the id.
+// Ours is the format that a [trace.Recorder] writes. A trace of any other is a run of PageReads of one byte, whose Index is the id.
 const Ours = "tvm"
 
 // Formats lists them all.
@@ -30,14 +31,8 @@ type Found struct {
 	Notes  []string
 }
 
-// Scan is [ScanAs] with no hints. It reports whether the trace has another format than ours.
-func Scan(r io.Reader, visit func(*Record) error) (isText bool, err error) {
-	found, err := ScanAs(r, Hints{}, visit)
-	return found.Format != "" && found.Format != Ours, err
-}
-
 // ScanAs calls visit with each record, which it must not keep.
-func ScanAs(r io.Reader, h Hints, visit func(*Record) error) (found Found, err error) {
+func ScanAs(r io.Reader, h Hints, visit func(*trace.Record) error) (found Found, err error) {
 	if h.Format != "" && !slices.Contains(Formats, h.Format) {
 		return found, fmt.Errorf("--format %q is not one of: %s", h.Format, strings.Join(Formats, ", "))
 	}
@@ -56,12 +51,12 @@ func ScanAs(r io.Reader, h Hints, visit func(*Record) error) (found Found, err e
 		h.Format = detect(head, h)
 	}
 	found.Format = h.Format
-	f := &foreign{in: in, visit: visit, record: Record{Op: PageRead, Size: 1}}
+	f := &foreign{in: in, visit: visit, record: trace.Record{Op: trace.PageRead, Size: 1}}
 	switch {
 	case h.IDColumn != "" && h.Format != "csv":
 		err = fmt.Errorf("--id-column is for CSV, and the trace's format is %s", h.Format)
 	case h.Format == Ours:
-		err = scanOurs(in, head, visit)
+		err = trace.Scan(in, head, visit)
 	case h.Format == "oracle":
 		err = f.oracle()
 	case h.Format == "csv":
@@ -76,21 +71,16 @@ func ScanAs(r io.Reader, h Hints, visit func(*Record) error) (found Found, err e
 }
 
 func unpack(in *bufio.Reader) (plain *bufio.Reader, done func(), err error) {
-	switch head, _ := in.Peek(4); { // the next read meets a failure again
-	case bytes.HasPrefix(head, []byte("\x1f\x8b\x08")):
-		z, err := gzip.NewReader(in)
-		if err != nil {
-			return nil, nil, fmt.Errorf("%w: its gzip header: %w", ErrDamaged, err)
-		}
-		return bufio.NewReaderSize(unpacking{z}, 64<<10), func() {}, nil
-	case string(head) == "\x28\xb5\x2f\xfd", len(head) == 4 && head[0]&0xf0 == 0x50 && string(head[1:]) == "\x2a\x4d\x18":
-		z, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(2<<30))
-		if err != nil {
-			return nil, nil, err
-		}
-		return bufio.NewReaderSize(unpacking{z}, 64<<10), z.Close, nil
+	head, _ := in.Peek(4) // the next read meets a failure again
+	kind := packing.Of(head)
+	if kind == "" {
+		return in, func() {}, nil
 	}
-	return in, func() {}, nil
+	z, err := packing.Open(kind, in, 2<<30)
+	if err != nil {
+		return nil, nil, fmt.Errorf("%w: its %s header: %w", trace.ErrDamaged, kind, err)
+	}
+	return bufio.NewReaderSize(unpacking{z}, 64<<10), func() { _ = z.Close() }, nil
 }
 
 type unpacking struct{ io.Reader }
@@ -98,7 +88,7 @@ type unpacking struct{ io.Reader }
 func (u unpacking) Read(p []byte) (int, error) {
 	n, err := u.Reader.Read(p)
 	if err != nil && !errors.Is(err, io.EOF) {
-		err = fmt.Errorf("%w, or truncated, in its compression: %v", ErrDamaged, err) //nolint:errorlint // it must not pass for the end
+		err = fmt.Errorf("%w, or truncated, in its compression: %v", trace.ErrDamaged, err) //nolint:errorlint // it must not pass for the end
 	}
 	return n, err
 }
@@ -109,11 +99,11 @@ var (
 )
 
 func detect(head []byte, h Hints) string {
-	name, n := strings.ToLower(filepath.Base(h.Name)), min(len(head), len(Magic))
+	name, n := strings.ToLower(filepath.Base(h.Name)), min(len(head), len(trace.Magic))
 	line := firstLine.Find(bytes.TrimPrefix(head, []byte("\ufeff")))
 	_, _, isID := readID(bytes.TrimSpace(line))
 	switch {
-	case string(head[:n]) == Magic[:n]:
+	case string(head[:n]) == trace.Magic[:n]:
 		return Ours
 	case strings.Contains(name, "oraclegeneral") && !strings.Contains(name, ".csv"), isOracle(head):
 		return "oracle"

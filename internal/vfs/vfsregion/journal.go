@@ -1,4 +1,4 @@
-package vfstvm
+package vfsregion
 
 import (
 	"bytes"
@@ -53,7 +53,8 @@ func (j *journal) Close() error {
 }
 
 func (j *journal) dropGaps(from int) {
-	if j.gaps = j.gaps[:from]; from == 0 && j.base != nil {
+	j.gaps = j.gaps[:from]
+	if from == 0 && j.base != nil {
 		j.base.leave()
 		j.base = nil
 	}

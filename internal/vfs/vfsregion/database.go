@@ -1,4 +1,4 @@
-package vfstvm
+package vfsregion
 
 import (
 	"cmp"

@@ -1,4 +1,4 @@
-package trace
+package tracefile
 
 import (
 	"bytes"
@@ -13,6 +13,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/tvmsql/tvmsql/internal/text/delimited"
+	"github.com/tvmsql/tvmsql/internal/trace"
 )
 
 var (
@@ -41,8 +42,8 @@ func (f *foreign) csv(head []byte, wanted string) error {
 	next := func() ([][]byte, error) {
 		for {
 			fields, err := r.Read()
-			if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, ErrDamaged) {
-				err = fmt.Errorf("%w: line %d: %w", ErrDamaged, r.Line, err)
+			if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, trace.ErrDamaged) {
+				err = fmt.Errorf("%w: line %d: %w", trace.ErrDamaged, r.Line, err)
 			}
 			if err != nil || len(fields) > 1 || len(bytes.TrimSpace(fields[0])) > 0 {
 				return fields, err
@@ -61,7 +62,7 @@ func (f *foreign) csv(head []byte, wanted string) error {
 	}
 	add := func(line int, cells int, id []byte) error {
 		if cells <= column || len(id) == 0 {
-			return fmt.Errorf("%w: line %d has no id in column %d", ErrDamaged, line, column+1)
+			return fmt.Errorf("%w: line %d has no id in column %d", trace.ErrDamaged, line, column+1)
 		}
 		return f.access(xxhash.Sum64(id))
 	}
@@ -110,7 +111,8 @@ func (f *foreign) chooseColumn(first, second []string, wanted string) (column in
 	case notNumber == nil:
 		column = number - 1
 	default:
-		if column, isHeader = slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, wanted) }), true; column < 0 {
+		column, isHeader = slices.IndexFunc(names, func(name string) bool { return strings.EqualFold(name, wanted) }), true
+		if column < 0 {
 			return 0, false, fmt.Errorf("--id-column %q is none of %.40q", wanted, names[:min(len(names), 12)])
 		}
 	}

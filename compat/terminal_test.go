@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package compat
 
 import (
 	"fmt"
@@ -29,7 +29,7 @@ type terminal struct {
 }
 
 func startTerminal(t *testing.T, history string, args ...string) *terminal {
-	term := &terminal{t: t, cmd: command(args...)}
+	term := &terminal{t: t, cmd: command(t, args...)}
 	term.cmd.Env = append(term.cmd.Env, "TERM=xterm", "TVMSQL_HISTORY="+history)
 	var err error
 	term.device, err = pty.StartWithSize(term.cmd, &pty.Winsize{Rows: 40, Cols: 200})
@@ -117,12 +117,15 @@ func TestProgressShowsOnlyAtATerminal(t *testing.T) {
 
 	later := make(chan struct{})
 	time.AfterFunc(time.Second, func() { close(later) })
-	runWith(t, "", "--import", slowFile(later), ":memory:", "select n * 6 from slow").want(t, 0, "42\n")
+	if out, err := command(t, "--import", slowFile(later), ":memory:", "select n * 6 from slow").CombinedOutput(); string(out) != "42\n" || err != nil {
+		t.Errorf("%q, %v", out, err)
+	}
 }
 
 func TestAFileAtANarrowTerminal(t *testing.T) {
 	const prompt = "\ntvmsql> "
-	t.Chdir(filepath.Dir(write(t, "my sales.csv", "item,n\npen,\nink,12\n")))
+	t.Chdir(t.TempDir())
+	testenv.Must(t, os.WriteFile("my sales.csv", []byte("item,n\npen,\nink,12\n"), 0o600))
 	term := startTerminal(t, "", "my sales.csv")
 	term.press("", `"my sales" has 2 rows.`, prompt)
 	term.press("select * from 'my\t;\r", "│ pen  │ \x1b[2mNULL\x1b[0m │\n│ ink  │   12 │", prompt)

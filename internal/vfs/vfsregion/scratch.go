@@ -1,10 +1,9 @@
-package vfstvm
+package vfsregion
 
 import (
 	"context"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/tvm"
 )
 

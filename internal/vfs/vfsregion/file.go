@@ -1,12 +1,11 @@
-package vfstvm
+package vfsregion
 
 import (
 	"errors"
 	"math"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/header"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 	"github.com/tvmsql/tvmsql/internal/vfs/readahead"
 	"github.com/tvmsql/tvmsql/tvm"
 )
@@ -88,7 +87,8 @@ func (f *databaseFile) checkVersion(p []byte) (int, error) {
 		}
 		f.checked = f.view
 	}
-	if copy(p, f.check[:]); f.cached != f.view.serial {
+	copy(p, f.check[:])
+	if f.cached != f.view.serial {
 		f.cached = f.view.serial
 		header.Invalidate(p)
 	}
@@ -161,7 +161,8 @@ func (f *databaseFile) DeviceCharacteristics() vfs.DeviceCharacteristic {
 // BeginAtomicWrite may come in mid-transaction: under journal_mode=MEMORY, pages that
 // outgrew the cache have been written already, and undoing the batch must keep them.
 func (f *databaseFile) BeginAtomicWrite() (err error) {
-	if f.dropMark(); f.changed {
+	f.dropMark()
+	if f.changed {
 		f.mark, err = f.db.region.Snapshot()
 	}
 	return err
@@ -189,7 +190,8 @@ func (f *databaseFile) dropMark() {
 
 // undo returns to the last commit. With no journal, SQLite's cache may keep pages of what is undone.
 func (f *databaseFile) undo() error {
-	if f.dropMark(); !f.changed {
+	f.dropMark()
+	if !f.changed {
 		return nil
 	}
 	f.changed, f.cached = false, noVersion

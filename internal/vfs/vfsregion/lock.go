@@ -1,13 +1,12 @@
-package vfstvm
+package vfsregion
 
 import (
 	"context"
 	"slices"
 	"time"
 
-	"github.com/ncruces/go-sqlite3/vfs"
-
 	"github.com/tvmsql/tvmsql/internal/sqlite/sqlerr"
+	"github.com/tvmsql/tvmsql/internal/sqlite/vfs"
 )
 
 // A writer takes the shared lock, which fixes its view, and then the write lock. If that is busy, SQLite drops both, calls its busy handler, and

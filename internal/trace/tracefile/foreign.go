@@ -1,4 +1,4 @@
-package trace
+package tracefile
 
 import (
 	"bufio"
@@ -9,13 +9,15 @@ import (
 	"io"
 	"math"
 	"strconv"
+
+	"github.com/tvmsql/tvmsql/internal/trace"
 )
 
 // foreign reads the formats of others.
 type foreign struct {
 	in     *bufio.Reader
-	visit  func(*Record) error
-	record Record
+	visit  func(*trace.Record) error
+	record trace.Record
 	line   int
 	notes  []string
 }
@@ -31,15 +33,17 @@ func (f *foreign) access(id uint64) error {
 func (f *foreign) lines(read func(line []byte) error) error {
 	for {
 		line, err := f.in.ReadSlice('\n')
-		if f.line++; errors.Is(err, bufio.ErrBufferFull) {
-			return fmt.Errorf("%w, or is not one: line %d is far too long to be an integer", ErrDamaged, f.line)
+		f.line++
+		if errors.Is(err, bufio.ErrBufferFull) {
+			return fmt.Errorf("%w, or is not one: line %d is far too long to be an integer", trace.ErrDamaged, f.line)
 		} else if err != nil && err != io.EOF {
 			return err
 		}
 		if f.line == 1 {
 			line = bytes.TrimPrefix(line, []byte("\ufeff"))
 		}
-		if line = bytes.TrimSpace(line); len(line) > 0 && line[0] != '#' {
+		line = bytes.TrimSpace(line)
+		if len(line) > 0 && line[0] != '#' {
 			if err := read(line); err != nil {
 				return err
 			}
@@ -71,9 +75,10 @@ func (f *foreign) id(line []byte) error {
 	if line[0] == '*' {
 		return nil
 	} else if !ok {
-		return fmt.Errorf("%w, or is not one: line %d is %.40q, and a trace in text has one integer on each line (--format names another kind)", ErrDamaged, f.line, line)
+		return fmt.Errorf("%w, or is not one: line %d is %.40q, and a trace in text has one integer on each line (--format names another kind)", trace.ErrDamaged, f.line, line)
 	}
-	if f.record.Source = 0; negative && id != 0 {
+	f.record.Source = 0
+	if negative && id != 0 {
 		f.record.Source = 1
 	}
 	return f.access(id)
@@ -85,14 +90,15 @@ func (f *foreign) arc(line []byte) error {
 	var numbers [2]uint64
 	fields, ok := 0, true
 	for field := range bytes.FieldsSeq(line) {
-		if fields++; fields <= len(numbers) {
+		fields++
+		if fields <= len(numbers) {
 			n, negative, isID := readID(field)
 			numbers[fields-1], ok = n, ok && isID && !negative
 		}
 	}
 	first, count := numbers[0], numbers[1]
 	if !ok || fields != 4 || count > maxRun || first > math.MaxUint64-count {
-		return fmt.Errorf("%w: line %d is %.40q, and a line of an ARC trace has a first block, a count of at most %d, and two more fields", ErrDamaged, f.line, line, maxRun)
+		return fmt.Errorf("%w: line %d is %.40q, and a line of an ARC trace has a first block, a count of at most %d, and two more fields", trace.ErrDamaged, f.line, line, maxRun)
 	}
 	for i := range count {
 		if err := f.access(first + i); err != nil {
@@ -125,9 +131,10 @@ func (f *foreign) oracle() error {
 				return err
 			}
 		}
-		switch records += whole; {
+		records += whole
+		switch {
 		case err == io.EOF && len(p)%oracleRecord != 0:
-			return fmt.Errorf("%w: it is truncated within record %d, which has %d of its %d bytes", ErrDamaged, records+1, len(p)%oracleRecord, oracleRecord)
+			return fmt.Errorf("%w: it is truncated within record %d, which has %d of its %d bytes", trace.ErrDamaged, records+1, len(p)%oracleRecord, oracleRecord)
 		case err == io.EOF:
 			return nil
 		case err != nil:
