@@ -52,7 +52,7 @@ type Config struct {
 	// SyncEvery, if not zero, lets commits return before they are stored. A crash then loses about that long, and never part of
 	// a transaction. Commits that are stored together make one version. Check the error of the sql.DB's Close, which stores the last.
 	SyncEvery time.Duration
-	// PollEvery is how often an open database asks for the commits of other processes: each second by default. A writer asks at least that often.
+	// PollEvery is how often an open database asks for the commits of other processes: each second by default. A writer polls at least once a second.
 	PollEvery time.Duration
 	// IdleAfter is how long a database goes on asking when nothing queries it: ten seconds by default. After that its next query asks first.
 	IdleAfter time.Duration

@@ -366,4 +366,9 @@ func (g *grid) checkLastRow() {
 	if sums > 0 && g.added > 3 && g.totalAt != g.line {
 		g.noteLine(g.line, total, totalFlag)
 	}
+	for _, n := range g.notes {
+		if n.key == total && g.footer > 0 {
+			n.flag = fmt.Sprintf("--skip-footer %d leaves out the last row and the note under it", g.SkipFooter+g.footer+1)
+		}
+	}
 }

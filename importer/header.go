@@ -123,9 +123,9 @@ func (g *grid) underHeader(names []cell.Cell, body []row) []row {
 			g.noteLine(r.line, "it is taken for a second row of the header, and its names are joined to those above", flag)
 		case g.isUnitsOrRule(r):
 			g.noteLine(r.line, "it looks like units or a rule under the header, and is left out", flag)
-		case odd && unlike > 1:
+		case odd && unlike > 1 && !slices.ContainsFunc(r.cells, isYear):
 			g.noteLine(r.line, "it looks like another row of the header, and is left out", flag)
-		case odd && unlike == 0 && r.filled() > 1 && len(body) > 2:
+		case odd && r.filled() > 1 && len(body) > 2:
 			g.noteLine(r.line, "it is kept as a row, though it may be a second row of the header", "--header-line takes it for the header")
 			return body
 		default:
@@ -136,25 +136,49 @@ func (g *grid) underHeader(names []cell.Cell, body []row) []row {
 	return body
 }
 
-// isUnlikeData reports a row of nothing but words, which has words where a column has none, or lacks a first cell that all the rows below have.
+// isUnlikeData reports a row of names, which may be years, whose first cell is not as all those below it are.
 func (g *grid) isUnlikeData(r row, below []row) bool {
-	if r.filled() == 0 || slices.ContainsFunc(r.cells, func(c cell.Cell) bool { return c.Look() > cell.Words }) {
+	if r.filled() == 0 || slices.ContainsFunc(r.cells, func(c cell.Cell) bool { return c.Look() > cell.Words && !isYear(c) }) {
 		return false
 	}
-	_, unlike := g.compare(r)
-	return unlike > 0 || r.cells[0].Blank() && !slices.ContainsFunc(below, func(b row) bool { return len(b.cells) == 0 || b.cells[0].Blank() })
+	if r.cells[0].Blank() {
+		return !slices.ContainsFunc(below, func(b row) bool { return len(b.cells) == 0 || b.cells[0].Blank() })
+	}
+	return r.cells[0].Look() == cell.Words && (g.profile[0] > cell.Words || continues(g.rows[g.first], r) && g.isHeading(r) && g.heading[0].Blank())
 }
 
-// joinNames is for a name that spans the empty ones after it. It puts the row's cells after that name, and reports whether there was one.
+func isYear(c cell.Cell) bool {
+	n := c.Integer + cell.ReadNumber(c.Bytes, false).Integer
+	return n >= 1800 && n <= 2200
+}
+
+// continues reports whether the lower of two rows of names needs the upper: it has no name where that has one, or has one name twice.
+func continues(upper, lower row) bool {
+	if upper.filled() < 2 || lower.line != upper.lastLine+1 || len(upper.cells) != len(lower.cells) ||
+		slices.ContainsFunc(upper.cells, func(c cell.Cell) bool { return c.Look() > cell.Words && !isYear(c) }) {
+		return false
+	}
+	for i, c := range lower.cells {
+		if c.Blank() && !upper.cells[i].Blank() || !c.Blank() && slices.ContainsFunc(lower.cells[:i], func(d cell.Cell) bool { return bytes.Equal(c.Bytes, d.Bytes) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// joinNames is for a name that spans several columns, by being repeated or followed by empty ones. It puts the row's
+// cells after that name, and reports whether there was one.
 func joinNames(names []cell.Cell, r row) (joined bool) {
+	upper := slices.Clone(names[:min(len(names), len(r.cells))])
+	goesOn := func(i int) bool {
+		return i > 0 && i < len(upper) && !r.cells[i].Blank() && (upper[i].Blank() || bytes.Equal(upper[i].Bytes, upper[i-1].Bytes))
+	}
 	var spanning []byte
-	original := slices.Clone(names)
-	for i, name := range original[:min(len(names), len(r.cells))] {
+	for i, name := range upper {
 		if !name.Blank() {
 			spanning = cell.Trim(name.Bytes)
 		}
-		spans := name.Blank() || i+1 < min(len(names), len(r.cells)) && original[i+1].Blank() && !r.cells[i+1].Blank()
-		if spans && spanning != nil && !r.cells[i].Blank() {
+		if (name.Blank() || goesOn(i) || goesOn(i+1)) && !r.cells[i].Blank() {
 			names[i], joined = cell.Cell{Bytes: slices.Concat(spanning, []byte(" "), cell.Trim(r.cells[i].Bytes))}, true
 		}
 	}

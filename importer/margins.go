@@ -3,6 +3,7 @@ package importer
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"slices"
 
 	"github.com/tvmsql/tvmsql/importer/internal/cell"
@@ -57,6 +58,7 @@ type footnotes struct {
 	expected bool // the table has no such rows of its own
 	held     []row
 	apart    bool // a blank row comes before them
+	footer   int  // how many were left out
 	lastLine int  // of the row before
 }
 
@@ -78,15 +80,25 @@ func loneWords(r row) (text []byte) {
 	return lone.Bytes
 }
 
+var noteLabel = regexp.MustCompile(`^(\*+ ?\pL|\pL[\pL ]*: )`)
+
+// noteText also takes a row that begins as "Source: the census, 2024" does, whatever delimiters its text has.
+func noteText(r row) []byte {
+	if len(r.cells) > 0 && noteLabel.Match(r.cells[0].Bytes) {
+		return r.cells[0].Bytes
+	}
+	return loneWords(r)
+}
+
 // startFootnotes returns the first rows without any that end them.
 func (g *grid) startFootnotes(body []row) []row {
 	end := len(body)
-	for end > 0 && loneWords(body[end-1]) != nil {
+	for end > 0 && noteText(body[end-1]) != nil {
 		end--
 	}
 	lone := 0
 	for _, r := range body[:end] {
-		if loneWords(r) != nil {
+		if noteText(r) != nil {
 			lone++
 		}
 	}
@@ -101,7 +113,7 @@ func (g *grid) startFootnotes(body []row) []row {
 func (g *grid) holdFootnote(r row) (held bool, err error) {
 	apart := r.line > g.lastLine+1
 	g.lastLine = r.lastLine
-	held = g.expected && len(g.held) < maxFootnotes && loneWords(r) != nil
+	held = g.expected && len(g.held) < maxFootnotes && (loneWords(r) != nil || (apart || len(g.held) > 0) && noteText(r) != nil)
 	if len(g.held) > 0 && (!held || apart && !g.footnotes.apart) {
 		err = g.placeHeld()
 	}
@@ -129,8 +141,9 @@ func (g *grid) endFootnotes() error {
 		return nil
 	}
 	first, rows := g.held[0], counted(len(g.held), "row")
-	if g.footnotes.apart && slices.ContainsFunc(g.held, func(r row) bool { return bytes.ContainsAny(cell.Trim(loneWords(r)), " :*") }) {
+	if g.footnotes.apart && slices.ContainsFunc(g.held, func(r row) bool { return bytes.ContainsAny(cell.Trim(noteText(r)), " :*") }) {
 		g.noteLine(first.line, fmt.Sprintf("it left out the %s from here on, as a note under the table", rows), "--no-infer keeps every row")
+		g.footer = len(g.held)
 		return nil
 	}
 	if g.isSheet || len(first.cells) >= len(g.columns) { // a short one has its own note

@@ -30,6 +30,10 @@ func TestTimesAreStoredSoThatSQLReadsAndSortsThem(t *testing.T) {
 		oneColumn("2024-02-31 10:00:00+01", "'2024-02-31 10:00:00+01'", "cannot read it", none),
 		oneColumn("2024-03-05T10:00:00+01:00 / 2024-03-05T11:00:00+01:00", "'2024-03-05T10:00:00+01:00' / '2024-03-05T11:00:00+01:00'", "", none),
 		oneColumn("9:00-10:30 / 11:00-12:00", "'9:00-10:30' / '11:00-12:00'", "", none),
+		oneColumn("3:10 / 2:1 / 4:11", "'3:10' / '2:1' / '4:11'", "", none),
+		oneColumn("2024-01-31T10:00:00 / 2024-01-31 11:00:00 / 2024-01-31 12:00:00 GMT+1", "'2024-01-31 10:00:00' / '2024-01-31 11:00:00' / '2024-01-31 11:00:00'", "is stored", none),
+		oneColumn("Wed, 31 Jan 2024 10:00:00 +0100", "'Wed, 31 Jan 2024 10:00:00 +0100'", "--type n=date", none),
+		oneColumn("Wed, 31 Jan 2024 10:00:00 +0100 / 31/Jan/2024:10:00:00 -0100", "'2024-01-31 09:00:00' / '2024-01-31 11:00:00'", "", none.WithType("n", "date")),
 		oneColumn("9:05", "'9:05'", "", none.WithType("n", "text")),
 		oneColumn("2024-03-05 10:00:00+01", "'2024-03-05 09:00:00'", "", none.WithType("n", "date")),
 		{`{"at":"2024-03-05 10:00:00 UTC"}`, "at: '2024-03-05 10:00:00'", "is stored", options{Name: "a.jsonl"}},
@@ -42,6 +46,11 @@ func TestTimesAreStoredSoThatSQLReadsAndSortsThem(t *testing.T) {
 	load("n,at,late\n" + strings.Repeat("1,2024-03-05 10:00:00,\n", 6000) + "2,2024-03-05 12:00:00+01,2024-03-05 12:00:00 UTC\n")
 	load("n,at\n3,2024-03-05 14:00:00+02\n")
 	Want(t, conn, "11:00:00|12:00:00\n12:00:00|", "SELECT time(at), time(late) FROM t WHERE n > 1")
+
+	// Summer time begins after the first rows, which have been stored as written.
+	Exec(t, conn, "DROP TABLE t")
+	load("at\n" + strings.Repeat("2024-03-31T01:30:00+01:00\n", 6000) + "2024-03-31T03:10:00+02:00\n")
+	Want(t, conn, "2024-03-31T01:30:00+01:00\n2024-03-31T02:10:00+01:00", "SELECT DISTINCT at FROM t")
 }
 
 func TestVersionsAreToldOf(t *testing.T) {
@@ -62,6 +71,8 @@ func TestRowsUnderTheTable(t *testing.T) {
 		{"id,n\n1,4\n2,6\n\nSource: a list\n", "id,n: 1|4 / 2|6", "1 row", none},
 		{"tree,place\nash,hill\nelm,dale\n\nSource: a list", "tree,place: 'ash'|'hill' / 'elm'|'dale'", "1 row", none},
 		{file + "Source: a list,\n", table + " / 'Source: a list'|NULL", "--skip-footer 1", none},
+		{file + "\nSource: the census, 2024\n", table, "left out the 1 row", none},
+		{file + "Total,10\n\nSource: us\n", table + " / 'Total'|10", "--skip-footer 2", none},
 		{file + "\noak,\n", table + " / 'oak'|NULL", "may be a note", none},
 		{file + "\nred oak,\nfir,2\n", table + " / 'red oak'|NULL / 'fir'|2", "", none},
 		{"tree,n\nash,\nelm,6\n\nred oak,\n", "tree,n: 'ash'|NULL / 'elm'|6 / 'red oak'|NULL", "", none},
@@ -90,6 +101,11 @@ func TestHeadersOfSeveralRows(t *testing.T) {
 		{"Who,Cups,\n,Mug,Glass\nann,Mug,\nbo,,Glass", "Who,Cups Mug,Cups Glass: 'ann'|'Mug'|NULL / 'bo'|NULL|'Glass'", "second row", none},
 		{"Start,Q1,Q2\nStart Date,How old?,Why?\n{id:start},{id:1},{id:2}\n2024-01-05,30,fun\n2024-01-06,40,work", "Start,Q1,Q2: '2024-01-05'|30|'fun' / '2024-01-06'|40|'work'", "likewise 1 more line", none},
 		{"Who,Q1,Q2\n,Response,Response\n1,yes,no\n2,no,no", "Who,Q1,Q2: NULL|'Response'|'Response' / 1|'yes'|'no' / 2|'no'|'no'", "may be a second row", none},
+		{"Shop,Cups,,Plates,\n,Mug,Glass,Big,Small\na,1,2,3,4\nb,5,6,7,8", "Shop,Cups Mug,Cups Glass,Plates Big,Plates Small: 'a'|1|2|3|4 / 'b'|5|6|7|8", "second row", none},
+		{",In,,Out,\nShop,Q1,Q2,Q1,Q2\na,1,2,3,4\nb,5,6,7,8", "Shop,In Q1,In Q2,Out Q1,Out Q2: 'a'|1|2|3|4 / 'b'|5|6|7|8", "second row", none},
+		{"Shop,In,In,Out,Out\n,Q1,Q2,Q1,Q2\na,1,2,3,4\nb,5,6,7,8", "Shop,In Q1,In Q2,Out Q1,Out Q2: 'a'|1|2|3|4 / 'b'|5|6|7|8", "second row", none},
+		{"Shop,In,,Out,\n,2023,2024,2023,2024\na,1,2,3,4\nb,5,6,7,8", "Shop,In 2023,In 2024,Out 2023,Out 2024: 'a'|1|2|3|4 / 'b'|5|6|7|8", "second row", none},
+		{"name,mathematics,art\nann,was absent today,absent\nbo,3,4\ncy,4,5", "name,mathematics,art: 'ann'|'was absent today'|'absent' / 'bo'|3|4 / 'cy'|4|5", "kept as written", none},
 		{"name,age\nann,unknown\nbo,3\ncy,4", "name,age: 'ann'|'unknown' / 'bo'|3 / 'cy'|4", "kept as written", none},
 		{"name,town,n\nann,Oslo,\nbo,Lima,3\ncy,Rome,4", "name,town,n: 'ann'|'Oslo'|NULL / 'bo'|'Lima'|3 / 'cy'|'Rome'|4", "", none},
 	})
@@ -147,6 +163,7 @@ func TestFoldersNamedForAColumn(t *testing.T) {
 		load(none, "", "SELECT n, quote(y) FROM t", "d/y=01/a.csv", "n\n1", "d/y=10/a.jsonl", `{"n":2}`, "y=__HIVE_DEFAULT_PARTITION__/a", "n\n3"): "1|1\n2|10\n3|NULL" + told,
 		load(none, "", "SELECT quote(y) FROM t", "y=1/a.csv", "n\n1", "y=a%2Fb/a.csv", "n\n2", "y=NA/a.csv", "n\n3"):                               "'1'\n'a/b'\n'NA'" + told,
 		load(none, "", "SELECT quote(y) FROM t", "a.zip", zipped("y=10001/a.csv", "n\n1", "y=00712/a.csv", "n\n2"))[:15]:                           "'10001'\n'00712'",
+		load(none, "", "SELECT quote(y) FROM t", "y=1.1/a.csv", "n\n1", "y=1.10/a.csv", "n\n2"):                                                    "'1.1'\n'1.10'" + told,
 		load(options{FileColumn: "f"}, "", "SELECT * FROM t", "y=1/a.csv", "n\n2"):                                                                 "2|1|y=1/a.csv" + told,
 		load(none, "", "SELECT * FROM t", "y=1/a.csv", "Y,n\n5,2"):                                                                                 "5|2 ",
 		load(options{NoPartitions: true}, "", "SELECT * FROM t", "y=1/a.csv", "n\n3"):                                                              "3 ",

@@ -43,10 +43,11 @@ func unescapeFolder(name string) string {
 	return name
 }
 
-// number reads the value as one, if it is. The 01 of a month is 1, but 00712 is a code.
+// number reads the value as one, if that loses nothing. The 01 of a month is 1, but 00712 and 1.10 are codes.
 func (p partition) number() (cell.Number, bool) {
 	n := cell.ReadNumber(p.value.Bytes, false)
-	return n, n.Class == cell.Sure || n.Class == cell.Code && len(p.value.Bytes) == 2
+	text := strings.TrimSuffix(string(p.value.Bytes), ".0")
+	return n, n.Class == cell.Sure && text == string(appendNumber(nil, n)) || n.Class == cell.Code && len(text) == 2
 }
 
 // foresee is told of files before any is read, since a partition holds numbers only if all its values are.

@@ -238,7 +238,7 @@ func (s *shape) outranks(i int, next bool) bool {
 			agreeing++
 		}
 	}
-	if 2*agreeing <= len(s.rows)-i-1 || s.isData(r) || sameCells(title.cells, r.cells) || r.filled() == 1 && s.usual > 1 {
+	if 2*agreeing <= len(s.rows)-i-1 || s.isData(r) || sameCells(title.cells, r.cells) || continues(title, r) || r.filled() == 1 && s.usual > 1 {
 		return false
 	}
 	heading := s.isHeading(r)

@@ -241,7 +241,11 @@ func (b *builder) force(c *column, v *cell.Cell) (err error) {
 			b.text(c, []byte(date))
 			return nil
 		}
-		return fmt.Errorf("%.40q in column %q is not of %w, %s; dmy and mdy say which of day and month comes first", text, c.name, errType, c.forced)
+		hint := ""
+		if cell.DateStyle(text) == cell.Ambiguous {
+			hint = "; dmy and mdy say which of day and month comes first"
+		}
+		return fmt.Errorf("%.40q in column %q is not of %w, %s%s", text, c.name, errType, c.forced, hint)
 	}
 	if v.Kind == cell.Written || v.Kind == cell.Text {
 		if a, err = b.readAmount(c, text); err != nil {

@@ -32,7 +32,7 @@ func (b *builder) survey(rows []row, whole bool) {
 		if c.forced == "" && !c.textual && !b.NoInference {
 			b.judge(c, t, whole)
 		}
-		if c.forced == "" && !b.NoInference && 2*t.dates.n > len(samples[i])-t.missing.n {
+		if c.forced == "" && !b.NoInference && 2*t.dates.n > len(samples[i])-t.missing.n && !t.ratios {
 			c.clocks.survey(samples[i])
 		}
 		if c.nature == ofNumbers {
@@ -110,6 +110,7 @@ type tally struct {
 	dates, oddDates, withUnit, quoted, dumped, padded count
 	symbols                                           map[string]bool
 	unit                                              string
+	ratios                                            bool // some cell is as 2:1 is, so 3:16 is no time
 	quantity                                          bool // some number is negative or has a fraction
 	typed                                             bool // the file says which cells are numbers
 	decimals                                          int  // the fewest
@@ -167,11 +168,14 @@ func (b *builder) isNull(text []byte) bool {
 	return b.nulls == nil && len(text) > 0 && cell.IsMissing(text)
 }
 
+var ratio = regexp.MustCompile(`^\d+:\d+$`)
+
 func (t *tally) word(text []byte, a cell.Amount) {
 	if text[0] == ' ' || text[len(text)-1] == ' ' {
 		t.padded.add(text)
 	}
 	style := cell.DateStyle(text)
+	t.ratios = t.ratios || style == cell.NoDate && ratio.Match(text)
 	switch {
 	case style == cell.ISO || style == cell.NamedZone:
 		t.dates.add(text)

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"bytes"
 	"strconv"
 
 	"github.com/tvmsql/tvmsql/importer/internal/cell"
@@ -9,18 +10,31 @@ import (
 // clocks is how a column's times are written.
 type clocks struct {
 	timed bool // most of its first cells are dates or times
-	// toUTC is set if SQLite cannot read some of them, or their zones differ, so that they would not sort. All are then rewritten.
-	toUTC  bool
-	zoned  bool // offset is that of the first
-	offset int
+	// toUTC is set if SQLite cannot read some of them, or their zones or forms differ, so that they would not sort. All are then rewritten.
+	toUTC bool
+	// first is the first time that SQLite can read as it is. Unless toUTC is set, later ones are made to look like it.
+	first cell.Stamp
 }
 
 // see reports whether a time needs to be rewritten, given those before it.
 func (k *clocks) see(s cell.Stamp) bool {
-	if !k.zoned {
-		k.zoned, k.offset = true, s.Offset
+	if !k.first.Readable && s.Readable {
+		k.first = cell.Stamp{Readable: true, Offset: s.Offset, Separator: s.Separator, Zone: bytes.Clone(s.Zone)}
 	}
-	return !s.Readable || s.Offset != k.offset
+	return !s.Readable || s.Offset != k.first.Offset || s.Separator != k.first.Separator && min(s.Separator, k.first.Separator) != 0
+}
+
+// appendLike appends a time in the zone and the form of the column's others.
+func (k *clocks) appendLike(out []byte, s cell.Stamp) (_ []byte, ok bool) {
+	if k.toUTC {
+		return s.AppendUTC(out)
+	}
+	s.Offset -= k.first.Offset
+	out, ok = s.AppendUTC(out)
+	if ok && s.Separator != 0 && k.first.Separator != 0 {
+		out[len("2024-01-31")] = k.first.Separator
+	}
+	return append(out, k.first.Zone...), ok
 }
 
 func (k *clocks) survey(cells []cell.Cell) {
@@ -34,7 +48,7 @@ func (k *clocks) survey(cells []cell.Cell) {
 
 // rewriteTime adds text in the form that SQLite reads and sorts, if it is a time that needs that.
 func (b *builder) rewriteTime(c *column, text []byte) bool {
-	usual := len(text) == len("2024-01-31") && text[4] == '-' || len(text) == len("2024-01-31 09:00:00") && text[13] == ':' && text[16] == ':'
+	usual := len(text) == len("2024-01-31") && text[4] == '-' || len(text) == len("2024-01-31 09:00:00") && text[10] == c.first.Separator && text[13] == ':' && text[16] == ':' && c.first.Offset == 0
 	if usual && !c.toUTC {
 		return false
 	}
@@ -43,17 +57,17 @@ func (b *builder) rewriteTime(c *column, text []byte) bool {
 		return false
 	}
 	var room [48]byte
-	utc, ok := s.AppendUTC(room[:0])
+	stored, ok := c.appendLike(room[:0], s)
 	switch {
 	case !ok:
 		b.noteCell(c, oddDates, text, "is kept as text, and SQL cannot read it as a time", "")
 		return false
-	case c.told&retimed != 0 || string(utc) == string(text):
-	case s.Offset != 0:
-		b.noteCell(c, retimed, text, "is stored in UTC, as "+strconv.Quote(string(utc))+", so that SQL can read and sort it", keepsText)
+	case c.told&retimed != 0 || string(stored) == string(text):
+	case s.Offset != 0 && (c.toUTC || c.first.Offset == 0):
+		b.noteCell(c, retimed, text, "is stored in UTC, as "+strconv.Quote(string(stored))+", so that SQL can read and sort it", keepsText)
 	default:
-		b.noteCell(c, retimed, text, "is stored as "+strconv.Quote(string(utc))+", so that SQL can read and sort it", keepsText)
+		b.noteCell(c, retimed, text, "is stored as "+strconv.Quote(string(stored))+", so that SQL can read and sort it", keepsText)
 	}
-	b.text(c, utc)
+	b.text(c, stored)
 	return true
 }

@@ -21,13 +21,14 @@ const (
 	NamedZone       // a stamp that ends in a name such as CST
 )
 
-const clock = `(?:,?[ T]+(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)? ?([AaPp][Mm])?)?$`
+const clock = `(?:(?:,?[ T]+|:)(\d\d?:\d\d.*))?$`
 
 var (
 	iso        = regexp.MustCompile(`^\d{4}-\d\d-\d\d$`)
+	weekday    = regexp.MustCompile(`^(Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? `)
 	yearFirst  = regexp.MustCompile(`^(\d{4})[/.-](\d\d?)[/.-](\d\d?)` + clock)
 	yearLast   = regexp.MustCompile(`^(\d\d?)[/.-](\d\d?)(?:[/.-](\d{4})|/(\d\d))` + clock)
-	dayFirst   = regexp.MustCompile(`^(\d\d?)[ -]([A-Za-z]{3,9})\.?[ -](\d{4}|\d\d)` + clock)
+	dayFirst   = regexp.MustCompile(`^(\d\d?)[ /-]([A-Za-z]{3,9})\.?[ /-](\d{4}|\d\d)` + clock)
 	monthFirst = regexp.MustCompile(`^([A-Za-z]{3,9})\.? (\d\d?),? (\d{4})` + clock)
 )
 
@@ -65,36 +66,31 @@ func ReadDate(p []byte, order string) (string, bool) {
 	} else if ok || iso.MatchString(text) {
 		return text, true
 	}
-	var m []string
-	var year, month, day string
-	m = yearFirst.FindStringSubmatch(text)
-	if m != nil {
-		year, month, day = m[1], m[2], m[3]
-	} else if m = yearLast.FindStringSubmatch(text); m != nil && order == "dmy" {
-		year, month, day = m[3]+m[4], m[2], m[1]
+	text = weekday.ReplaceAllString(text, "")
+	var year, month, day, clock string
+	if m := yearFirst.FindStringSubmatch(text); m != nil {
+		year, month, day, clock = m[1], m[2], m[3], m[4]
+	} else if m := yearLast.FindStringSubmatch(text); m != nil && order == "dmy" {
+		year, month, day, clock = m[3]+m[4], m[2], m[1], m[5]
 	} else if m != nil && order == "mdy" {
-		year, month, day = m[3]+m[4], m[1], m[2]
-	} else if m = dayFirst.FindStringSubmatch(text); m != nil {
-		year, month, day = m[3], monthNumber(m[2]), m[1]
-	} else if m = monthFirst.FindStringSubmatch(text); m != nil {
-		year, month, day = m[3], monthNumber(m[1]), m[2]
+		year, month, day, clock = m[3]+m[4], m[1], m[2], m[5]
+	} else if m := dayFirst.FindStringSubmatch(text); m != nil {
+		year, month, day, clock = m[3], monthNumber(m[2]), m[1], m[4]
+	} else if m := monthFirst.FindStringSubmatch(text); m != nil {
+		year, month, day, clock = m[3], monthNumber(m[1]), m[2], m[4]
 	} else {
 		return "", false
 	}
 	date, err := time.Parse("2006"[4-len(year):]+" 1 2", year+" "+month+" "+day) // 69 is 1969, and 68 is 2068
-	hour, minute, second, half := m[len(m)-4], m[len(m)-3], m[len(m)-2], strings.ToUpper(m[len(m)-1])
-	if err != nil || hour == "" {
+	if err != nil || clock == "" {
 		return date.Format(time.DateOnly), err == nil
 	}
-	layout := "15:04"
-	if half != "" {
-		layout = "3:04PM"
+	s, ok := ReadStamp([]byte(date.Format(time.DateOnly) + " " + clock))
+	if s.seconds == nil {
+		s.seconds = []byte(":00")
 	}
-	at, err := time.Parse(layout, hour+":"+minute+half)
-	if second == "" {
-		second = ":00"
-	}
-	return date.Format(time.DateOnly) + at.Format(" 15:04") + second, err == nil
+	utc, isReal := s.AppendUTC(nil)
+	return string(utc), ok && isReal && s.hour < 24 && s.minute < 60
 }
 
 func monthNumber(name string) string {

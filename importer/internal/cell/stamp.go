@@ -14,6 +14,10 @@ type Stamp struct {
 	// Named says that the zone is known only by a name such as CST, which has several meanings.
 	Named bool
 
+	// Separator is what follows the date, or 0. Zone is what follows the time.
+	Separator byte
+	Zone      []byte
+
 	date         []byte
 	hour, minute int
 	seconds      []byte // as written, from the colon; or none
@@ -32,7 +36,7 @@ func ReadStamp(p []byte) (s Stamp, ok bool) {
 		if digitsAt(p, 0) != 4 || digitsAt(p, 5) != 7 || digitsAt(p, 8) != 10 {
 			return s, false
 		}
-		s.date, p = p[:10], p[11:]
+		s.date, s.Separator, p = p[:10], p[10], p[11:]
 	}
 	width := digitsAt(p, 0)
 	if width < 1 || width > 2 || width == len(p) || p[width] != ':' {
@@ -52,6 +56,7 @@ func ReadStamp(p []byte) (s Stamp, ok bool) {
 		}
 		s.seconds, p = p[:end], p[end:]
 	}
+	s.Zone = p
 	return s, len(p) == 0 || s.readZone(s.readHalf(skipSpace(p)))
 }
 
@@ -91,6 +96,9 @@ func (s *Stamp) readZone(p []byte) bool {
 	// 9:00-10:30 is two times, and 9:00-17 may be.
 	if s.date == nil && s.seconds == nil || len(offset) == 0 || named && !isZoneName(name) {
 		return false
+	}
+	if len(offset) == 1 { // as in GMT+1
+		offset = []byte{'0', offset[0]}
 	}
 	s.Readable = s.Readable && !named && len(offset) == 5
 	for unit := 3600; len(offset) > 0; unit /= 60 { // PostgreSQL gives seconds for some old dates

@@ -1,6 +1,6 @@
 // Package vfsarchive keeps a region database in an archive.
 //
-// It is a database of package vfstvm, whose region stands on a version in the archive (see package origin). So locks, snapshots, journals and
+// It is a database of package vfsregion, whose region stands on a version in the archive (see package origin). So locks, snapshots, journals and
 // forks are those of any region database. This package adds two things: a commit is stored before it is shown, and the commits of other processes are shown too.
 //
 // A process has one database for each archive and name, which its handles share (handle.go). That is in one of three roles:

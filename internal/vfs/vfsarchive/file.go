@@ -12,7 +12,7 @@ import (
 	"github.com/tvmsql/tvmsql/tvm"
 )
 
-// regionFile is a main file of package vfstvm.
+// regionFile is a main file of package vfsregion.
 type regionFile interface {
 	vfs.FileCommitPhaseTwo
 	vfs.FileBatchAtomicWrite
