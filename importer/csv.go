@@ -123,11 +123,12 @@ func isSpaced(rows []row) bool {
 	lead := 0
 	for i, r := range rows {
 		for _, c := range r.cells[1:] {
-			if bytes.HasPrefix(c.Bytes, []byte(" ")) {
+			switch {
+			case bytes.HasPrefix(c.Bytes, []byte(" ")):
 				lead += min(i, 1)
-			} else if i > 0 {
+			case i > 0:
 				lead--
-			} else {
+			default:
 				return false
 			}
 		}

@@ -33,7 +33,7 @@ func (b *builder) survey(rows []row, whole bool) {
 			b.judge(c, t, whole)
 		}
 		if c.forced == "" && !b.NoInference && 2*t.dates.n > len(samples[i])-t.missing.n && !t.ratios {
-			c.clocks.survey(samples[i])
+			c.surveyTimes(samples[i])
 		}
 		if c.nature == ofNumbers {
 			b.commas, b.points = b.commas || c.mark == ',', b.points || c.mark == '.'

@@ -37,7 +37,7 @@ func (k *clocks) appendLike(out []byte, s cell.Stamp) (_ []byte, ok bool) {
 	return append(out, k.first.Zone...), ok
 }
 
-func (k *clocks) survey(cells []cell.Cell) {
+func (k *clocks) surveyTimes(cells []cell.Cell) {
 	k.timed = true
 	for _, v := range cells {
 		if s, ok := cell.ReadStamp(cell.Trim(v.Bytes)); ok && !s.Named && k.see(s) {

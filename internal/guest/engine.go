@@ -56,7 +56,7 @@ func Register(r Runtime) {
 
 // New returns an engine with no instance yet: the one of that name if it has a guest that can be so, and otherwise the default.
 func New(name string, s engine.Settings) *Engine {
-	if e, ok := engine.New(name, s).(*Engine); ok && !(s.Shared && e.runtime.Alone) {
+	if e, ok := engine.New(name, s).(*Engine); ok && (!s.Shared || !e.runtime.Alone) {
 		return e
 	}
 	return engine.New("wasm", s).(*Engine)

@@ -60,8 +60,8 @@ func fill(ctx context.Context, f vfs.File, r io.Reader) error {
 			more, err = r.Read(chunk[n:])
 			n += more
 		}
-		ended = err == io.EOF
-		if err != nil && !ended { //nolint:errorlint // only a bare one is the end
+		ended = err == io.EOF //nolint:errorlint // only a bare one is the end
+		if err != nil && !ended {
 			return err
 		}
 		if size == 0 && (copy(head, chunk[:n]) < len(head) || string(head[:len(header.Magic)]) != header.Magic) {

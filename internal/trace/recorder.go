@@ -94,8 +94,8 @@ func (r *Recorder) flush() {
 
 // done takes the frame with a record added, and unlocks the mutex.
 func (r *Recorder) done(frame []byte) {
-	r.frame, r.active = r.frame[:len(frame)], true
-	if len(frame) >= frameTarget { // it never outgrows its capacity
+	r.frame, r.active = r.frame[:len(frame)], true // it never outgrows its capacity
+	if len(frame) >= frameTarget {
 		r.flush()
 	}
 	r.mu.Unlock()

@@ -128,9 +128,10 @@ func TestSpillFaultAtEveryStep(t *testing.T) {
 					result, err := db.Exec(sql, args...)
 					if err != nil {
 						failures++
-						if kind == "full" {
+						switch kind {
+						case "full":
 							WantError(t, err, tvmsql.ErrFull, "--spill-dir")
-						} else if kind == "damaged" {
+						case "damaged":
 							WantError(t, err, tvm.ErrDamaged, "I/O error")
 						}
 						continue
