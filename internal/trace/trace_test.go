@@ -1,7 +1,6 @@
-package trace
+package trace_test
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -9,21 +8,24 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/tvmsql/tvmsql/internal/trace"
+	"github.com/tvmsql/tvmsql/internal/trace/tracefile"
 )
 
 func describe(data []byte) (string, error) {
 	var lines []string
-	err := Scan(bufio.NewReader(bytes.NewReader(data)), data, func(r *Record) error {
+	_, err := tracefile.ScanAs(bytes.NewReader(data), tracefile.Hints{}, func(r *trace.Record) error {
 		switch r.Op {
-		case Tick:
+		case trace.Tick:
 			if line := fmt.Sprint("tick ", r.Sample); len(lines) == 0 {
 				lines = append(lines, line)
 			}
-		case Name:
+		case trace.Name:
 			lines = append(lines, fmt.Sprint("name ", r.Source, " ", r.Name))
-		case Free:
+		case trace.Free:
 			lines = append(lines, fmt.Sprint("free ", r.Block))
-		case PageRead, PageWrite:
+		case trace.PageRead, trace.PageWrite:
 			lines = append(lines, fmt.Sprint("page ", r.Op, r.Source, r.Index, r.Size))
 		default:
 			lines = append(lines, fmt.Sprint("block ", r.Op, r.Source, r.Index, r.Block, r.Missed))
@@ -35,15 +37,15 @@ func describe(data []byte) (string, error) {
 
 func everyRecord(t testing.TB) []byte {
 	var out bytes.Buffer
-	r := Start(&out, func() Sample { return Sample{1, 2, 3, 4, 5, 6} })
+	r := trace.Start(&out, func() trace.Sample { return trace.Sample{1, 2, 3, 4, 5, 6} })
 	r.NameRegion(7, "é")
-	r.Block(Create, false, 7, 1<<40, 9)
-	r.Block(Write, false, 7, 1<<40, 9) // which repeats it
-	r.Block(Read, true, 7, 0, 1<<32-1)
-	r.Block(Write, false, 8, 3, 9)
+	r.Block(trace.Create, false, 7, 1<<40, 9)
+	r.Block(trace.Write, false, 7, 1<<40, 9) // which repeats it
+	r.Block(trace.Read, true, 7, 0, 1<<32-1)
+	r.Block(trace.Write, false, 8, 3, 9)
 	r.Free(9)
-	r.Page(PageRead, r.File("a.db"), 8192, 4096)
-	r.Page(PageWrite, r.File("a.db"), 512, 512)
+	r.Page(trace.PageRead, r.File("a.db"), 8192, 4096)
+	r.Page(trace.PageWrite, r.File("a.db"), 512, 512)
 	if err := r.Stop(); err != nil {
 		t.Fatal(err)
 	}
@@ -72,7 +74,7 @@ func TestRecordsComeBack(t *testing.T) {
 func TestEveryCutAndEveryFlippedBitIsAnError(t *testing.T) {
 	whole := everyRecord(t)
 	for n := 1; n < len(whole); n++ {
-		if _, err := describe(whole[:n]); !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), fmt.Sprint("truncated at byte ", n)) {
+		if _, err := describe(whole[:n]); !errors.Is(err, trace.ErrDamaged) || !strings.Contains(err.Error(), fmt.Sprint("truncated at byte ", n)) {
 			t.Errorf("cut to %d bytes: %v", n, err)
 		}
 	}
@@ -83,7 +85,7 @@ func TestEveryCutAndEveryFlippedBitIsAnError(t *testing.T) {
 			t.Errorf("with bit %d flipped: %v", bit, err)
 		}
 	}
-	if _, err := describe(append(whole, whole...)); !errors.Is(err, ErrDamaged) {
+	if _, err := describe(append(whole, whole...)); !errors.Is(err, trace.ErrDamaged) {
 		t.Errorf("two traces in a row: %v", err)
 	}
 }
@@ -111,9 +113,9 @@ func (d *fullDisk) Write(p []byte) (int, error) {
 }
 
 func TestAFailureToWriteShowsAtTheEnd(t *testing.T) {
-	r := Start(&fullDisk{100_000}, func() Sample { return Sample{} })
+	r := trace.Start(&fullDisk{100_000}, func() trace.Sample { return trace.Sample{} })
 	for id := range uint32(200_000) {
-		r.Block(Read, false, 1, 0, id)
+		r.Block(trace.Read, false, 1, 0, id)
 	}
 	if err := r.Stop(); !errors.Is(err, syscall.ENOSPC) {
 		t.Fatal(err)

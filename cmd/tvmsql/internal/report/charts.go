@@ -170,7 +170,7 @@ func heatChart(t *timeline, p *place) template.HTML {
 	heat := plotter.NewHeatMap(grid, colours)
 	heat.Rasterized, heat.Min, heat.Max = true, 0, max(heat.Max, math.Ln2)
 	c.Add(heat)
-	c.Legend.Add("uses in a cell")
+	c.Legend.Add("uses")
 	swatches := plotter.PaletteThumbnailers(colours)
 	for quarter := 4; quarter >= 0; quarter-- {
 		c.Legend.Add(fmt.Sprintf("%.*f", max(0, 1-int(heat.Max/4)), math.Expm1(heat.Max*float64(quarter)/4)), swatches[(len(swatches)-1)*quarter/4])
