@@ -53,6 +53,7 @@ func TestAFolderIsItsFiles(t *testing.T) {
 	runWith(t, "", "bare").want(t, 1, "", "no file of data")
 	runWith(t, "", "delta").want(t, 1, "", "rows that were deleted")
 	t.Chdir("sales")
+	runWith(t, "", "year=2023", "../sales/year=2023/a*.csv", "select n from a").want(t, 0, "1\n", "names of folders")
 	runWith(t, "", "--import", "year=2023/*.csv", "--import", ".", ":memory:", sum+`"year=2023"`, sum+"sales").want(t, 0, "2023\n6071\n", "names of folders")
 }
 

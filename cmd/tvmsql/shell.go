@@ -207,7 +207,7 @@ func (r *run) takeFiles(args []string) []string {
 	for i, arg := range args {
 		// SQL and dot-commands can end in .csv too.
 		_, missing := os.Stat(arg)
-		if !shell.IsDataFile(arg) || i > 0 && missing != nil && (arg[0] == '.' && !strings.HasPrefix(arg, "./") || strings.ContainsAny(arg, " \n")) {
+		if !shell.IsDataFile(arg) || i > 0 && missing != nil && (arg[0] == '.' && !strings.HasPrefix(strings.TrimLeft(arg, "."), "/") || strings.ContainsAny(arg, " \n")) {
 			return args[i:]
 		}
 		r.imports, r.readOnly = append(r.imports, arg), false

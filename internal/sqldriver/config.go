@@ -30,7 +30,6 @@ const (
 	inNamedRegion
 	inStore
 	inArchive
-	inLinearMemory // see sole.go
 )
 
 // Config is what a DSN and the options say.

@@ -42,7 +42,6 @@ func (c *Config) resolveInLinearMemory(dir *tvm.Directory) (database, error) {
 	if c.Safe {
 		return database{}, fmt.Errorf("%w: %s, and _safe must be free to close connections: use the engine wasm64", errors.ErrUnsupported, inLinear)
 	}
-	c.place = inLinearMemory
 	return database{dir: dir, location: files.Location{Name: memoryName}, sole: &sole{lent: make(chan struct{}, 1)}}, nil
 }
 
@@ -94,7 +93,10 @@ func (s *sole) wait(ctx context.Context, timeout time.Duration) error {
 func (s *sole) giveBack() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	<-s.lent
+	select {
+	case <-s.lent:
+	default: // it has been closed twice
+	}
 	s.closeIfEnded()
 }
 
