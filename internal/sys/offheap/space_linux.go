@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/bits"
 	"os"
+	"slices"
 	"sync"
 	"unsafe"
 
@@ -12,7 +13,7 @@ import (
 )
 
 // Under "ulimit -v" a reservation counts as if it were used, and two of 4 GiB would take all of 8. So there a Space reserves
-// nothing. It is given a stretch of addresses far from those that the kernel hands out, and maps them as it grows.
+// nothing. It is given stretches of addresses far from those that the kernel hands out, and maps them as it grows.
 const (
 	firstStretch = 1 << 44
 	stretchSize  = 1 << 32
@@ -30,18 +31,19 @@ var taken struct {
 // looseSpace returns nil where a reservation will do, or where those addresses cannot be had.
 func looseSpace(limit int) *Space {
 	var space unix.Rlimit
-	if bits.UintSize < 64 || uint64(limit) > stretchSize || unix.Getrlimit(unix.RLIMIT_AS, &space) != nil || space.Cur == unix.RLIM_INFINITY {
+	if bits.UintSize < 64 || unix.Getrlimit(unix.RLIMIT_AS, &space) != nil || space.Cur == unix.RLIM_INFINITY {
 		return nil
 	}
 	taken.Lock()
 	defer taken.Unlock()
-	for i, tries := 0, 0; i < stretches && tries < 8; i++ {
-		if taken.stretches[i] {
+	n := stretchesFor(limit)
+	for i, tries := 0, 0; i+n <= stretches && tries < 8; i++ {
+		if slices.Contains(taken.stretches[i:i+n], true) {
 			continue
 		}
 		s := &Space{all: unsafe.Slice((*byte)(unsafe.Add(nil, firstStretch+uint64(i)*stretchSize)), limit), loose: true}
 		if err := s.Grow(os.Getpagesize()); !errors.Is(err, errOccupied) {
-			taken.stretches[i] = true
+			s.mark(true)
 			return s // any other refusal comes again when it grows
 		}
 		tries++
@@ -71,5 +73,14 @@ func (s *Space) freeLoose() {
 	_ = unix.MunmapPtr(start, uintptr(s.size)) // fails only if nothing was mapped
 	taken.Lock()
 	defer taken.Unlock()
-	taken.stretches[(uint64(uintptr(start))-firstStretch)/stretchSize] = false
+	s.mark(false)
+}
+
+func stretchesFor(limit int) int { return int((uint64(limit) + stretchSize - 1) / stretchSize) }
+
+func (s *Space) mark(isTaken bool) {
+	first := (uint64(uintptr(unsafe.Pointer(unsafe.SliceData(s.all)))) - firstStretch) / stretchSize
+	for i := range stretchesFor(len(s.all)) {
+		taken.stretches[first+uint64(i)] = isTaken
+	}
 }
