@@ -116,7 +116,15 @@ func (ts *Times) guess(text string) (time.Time, bool) {
 		return ts.decode(text)
 	}
 	t, err := time.Parse(time.RFC3339Nano, text)
-	return t, err == nil && t.Format(time.RFC3339Nano) == text
+	return ts.locate(t), err == nil && t.Format(time.RFC3339Nano) == text
+}
+
+// locate puts a time in the zone in which times come back.
+func (ts *Times) locate(t time.Time) time.Time {
+	if location := cmp.Or(ts.Location, ts.zone); location != nil {
+		return t.In(location)
+	}
+	return t
 }
 
 // decode is for a value in a column of times.
@@ -131,16 +139,15 @@ func (ts *Times) decode(value driver.Value) (t time.Time, ok bool) {
 			t, ok = ts.fromNumber(int64(whole), fraction)
 		}
 	}
-	if location := cmp.Or(ts.Location, ts.zone); ok && location != nil {
-		t = t.In(location)
-	}
-	return t, ok
+	return ts.locate(t), ok
 }
 
 func (ts *Times) fromNumber(n int64, fraction float64) (time.Time, bool) {
 	const year10000 = 253402300800
 	unit, auto := epochUnits[ts.format], ts.format == "auto" || ts.format == "sqlite"
 	switch {
+	case ts.unit != 0 && (unit != 0 || ts.format == julianDay || ts.format == unixFraction): // it wins in writing too
+		unit = ts.unit
 	case ts.format == julianDay || auto && n >= 0 && float64(n)+fraction < 5373484.5:
 		seconds, part := math.Modf((float64(n) - unixEpochDay + fraction) * 86400)
 		return time.Unix(int64(seconds), int64(part*1e9)).Round(time.Millisecond).UTC(), true

@@ -70,6 +70,32 @@ func TestTimesComeBackAsTheSameInstant(t *testing.T) {
 	})
 }
 
+func TestTimesAreReadInTheUnitInWhichTheyAreWritten(t *testing.T) {
+	want := time.Date(2024, 2, 29, 12, 0, 0, 0, time.UTC)
+	for _, format := range strings.Fields("auto sqlite julianday unixepoch unixepoch_frac unixepoch_milli unixepoch_micro unixepoch_nano") {
+		for _, unit := range strings.Fields("unix unix_milli unix_micro unix_nano") {
+			db := Open(t, ":memory:?_timefmt="+format+"&_time_integer_format="+unit)
+			Exec(t, db, "CREATE TABLE t(d DATETIME); INSERT INTO t VALUES (?)", want)
+			var got time.Time
+			testenv.Must(t, db.QueryRow("SELECT d FROM t").Scan(&got))
+			if !got.Equal(want) {
+				t.Errorf("%s with %s: it came back as %v", format, unit, got)
+			}
+			testenv.Must(t, db.Close())
+		}
+	}
+}
+
+func TestTimesInUntypedColumnsComeBackInTheChosenZone(t *testing.T) {
+	for _, guess := range []string{"_timefmt=auto", "_timefmt=rfc3339", "_texttotime=1"} {
+		var got time.Time
+		testenv.Must(t, Open(t, ":memory:?_loc=Asia/Tokyo&"+guess).QueryRow("SELECT '2024-02-29T12:00:00Z'").Scan(&got))
+		if got.Format(time.RFC3339) != "2024-02-29T21:00:00+09:00" {
+			t.Errorf("%s: it came back as %v", guess, got)
+		}
+	}
+}
+
 func TestOnlyTimesBecomeTimes(t *testing.T) {
 	db := Open(t, ":memory:")
 	Exec(t, db, "CREATE TABLE t(d DATETIME)")
