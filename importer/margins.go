@@ -27,7 +27,7 @@ func (g *grid) checkPreamble() error {
 	return nil
 }
 
-// isTable tells a table from lines of facts, such as "From,2024-06-02", which have two cells and little in common.
+// isTable tells a table from lines of facts, such as "From,2024-06-02", which have a label, a value and little in common.
 func (g *grid) isTable(head row, body []row) bool {
 	width := head.filled()
 	if width < 2 || len(body) == 0 || slices.ContainsFunc(head.cells, func(c cell.Cell) bool { return c.Look() > cell.Words }) {
@@ -50,7 +50,8 @@ func (g *grid) isTable(head row, body []row) bool {
 		typed = typed || lookOf(body[0]) > cell.Words && !slices.ContainsFunc(body, func(r row) bool { return lookOf(r) != lookOf(body[0]) })
 	}
 	even := !slices.ContainsFunc(body, func(r row) bool { return r.filled() != width })
-	return shared > 1 || width > 2 && len(body) > 1 && (typed || even) || len(body) > 2 && typed
+	labelled := width == 2 && body[0].cells[0].Look() <= cell.Words
+	return shared > 1 || !labelled && len(body) > 1 && (typed || even) || len(body) > 2 && typed
 }
 
 // footnotes is the rows of one cell that may end the table. They are held until it is known whether they do.

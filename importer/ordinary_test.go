@@ -89,6 +89,7 @@ func TestRowsAboveTheTable(t *testing.T) {
 		{"Sales\n\n1,a,2.5\n2,b,4\n", "column_1,column_2,column_3: 1|'a'|2.5 / 2|'b'|4.0", "the 1 row above", none},
 		{"day,item\nmon,pen\n\n" + file, "!", "lines 1 to 2", none},
 		{"site,visits\nmill,3\nfarm,4\ndock,5\n\n" + file, "!", "--header-line", none},
+		{"year,visits\n2023,3\n2024,4\n\n" + file, "!", "--header-line", none},
 		{"a,b,c\nx,y,z\nu,v,w\n\n" + file, "!", "--header-line", none},
 		{"a,b,c\nx,y,z\nu,v,w\n\n" + file, table, "", options{HeaderLine: 5}},
 		{"a,b\n1,2\n3,4\n5,6\n7,8,9\n1,2,3\n", "!", "line 5", none},
