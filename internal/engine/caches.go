@@ -214,7 +214,9 @@ func (c *Conn) sizeCaches(halvings int) {
 		c.machine.Trim()
 	}
 	s.shrunk, s.halvings, s.sized = shrunk, halvings, s.want>>halvings
-	s.run = max(s.all[0].run()>>halvings, leastRun)
+	// The sorter's buffer grows by doubling, and those that it has outgrown can stay in RAM.
+	// So when RAM is short, a run is only half of what was lent for it.
+	s.run = max(s.all[0].run()>>(halvings+min(halvings, 1)), leastRun)
 }
 
 // sizeRuns lasts until restore.

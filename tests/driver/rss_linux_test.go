@@ -71,6 +71,9 @@ func sortAndScan(t *testing.T, dsn string, budget int64) {
 	}
 	wg.Wait()
 	peak, bound := self().PeakRSS, budget*11/10+64*megabyte
+	if Stats(t, db).Engine == "wazero" {
+		bound += 8 * megabyte // the machine code that it compiles from SQLite
+	}
 	t.Logf("RSS peaked at %d MiB, of %d", peak/megabyte, bound/megabyte)
 	if peak > bound {
 		t.Fail()
