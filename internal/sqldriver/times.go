@@ -146,7 +146,7 @@ func (ts *Times) fromNumber(n int64, fraction float64) (time.Time, bool) {
 	const year10000 = 253402300800
 	unit, auto := epochUnits[ts.format], ts.format == "auto" || ts.format == "sqlite"
 	switch {
-	case ts.unit != 0 && (unit != 0 || ts.format == julianDay || ts.format == unixFraction): // it wins in writing too
+	case ts.unit != 0 && fraction == 0 && (unit != 0 || ts.format == julianDay || ts.format == unixFraction): // as encode writes it
 		unit = ts.unit
 	case ts.format == julianDay || auto && n >= 0 && float64(n)+fraction < 5373484.5:
 		seconds, part := math.Modf((float64(n) - unixEpochDay + fraction) * 86400)

@@ -86,6 +86,18 @@ func TestTimesAreReadInTheUnitInWhichTheyAreWritten(t *testing.T) {
 	}
 }
 
+func TestAFractionKeepsItsFormatBesideAnIntegerFormat(t *testing.T) {
+	for format, stored := range map[string]float64{"julianday": 2460370.25, "unixepoch_frac": 1709229600.5} {
+		db := Open(t, ":memory:?_time_integer_format=unix_milli&_timefmt="+format)
+		Exec(t, db, "CREATE TABLE t(d DATETIME); INSERT INTO t VALUES (?)", stored)
+		var got time.Time
+		testenv.Must(t, db.QueryRow("SELECT d FROM t").Scan(&got))
+		if got.Format(time.DateTime) != "2024-02-29 18:00:00" {
+			t.Errorf("%s: it came back as %v", format, got)
+		}
+	}
+}
+
 func TestTimesInUntypedColumnsComeBackInTheChosenZone(t *testing.T) {
 	for _, guess := range []string{"_timefmt=auto", "_timefmt=rfc3339", "_texttotime=1"} {
 		var got time.Time
